@@ -1,0 +1,74 @@
+setting = $(shell sed -n 's/^$(1) *= *//p' settings.ini)
+LIB := $(call setting,lib_path)
+NBS := $(call setting,nbs_path)
+DOCS := $(call setting,doc_path)
+
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint check-export export refresh docs table1 auto-study design-study benchmark
+
+demo: $(VENV)/.run
+	@mkdir -p build
+	@$(BIN)/python -c "import ploop; ploop.datasets.schools().to_csv('build/synthetic_schools.csv', index=False)"
+	@echo "A synthetic trial of 22 pairs of schools:"
+	$(BIN)/ploop build/synthetic_schools.csv --outcome pass_rate --treatment treated --pair pair \
+	    --covariates pretest school_type
+
+test: lint check-export
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+check-export: $(VENV)/.dev
+	@rm -rf build/export && mkdir -p build/export/$(LIB)
+	@cp -R pyproject.toml $(NBS) build/export
+	@cp $(LIB)/__init__.py $(LIB)/py.typed build/export/$(LIB)
+	@cd build/export && "$(abspath $(BIN))/nbdev-export"
+	@diff -r -x __pycache__ $(LIB) build/export/$(LIB) \
+	    || { echo "$(LIB)/ does not match the notebooks: run 'make export'."; exit 1; }
+
+export: $(VENV)/.dev
+	$(BIN)/ruff format .
+	$(BIN)/nbdev-clean
+	$(BIN)/nbdev-export
+
+# Run the notebooks and store their outputs; NB=path does it for one.
+refresh: export
+	TQDM_DISABLE=1 $(BIN)/jupyter execute --inplace $(or $(NB),$(wildcard $(NBS)/*.ipynb $(NBS)/*/*.ipynb))
+	$(BIN)/nbdev-clean
+
+docs: $(VENV)/.dev
+	$(BIN)/python -c "from nbdev.serve import proc_nbs; proc_nbs(n_workers=0)"
+	cp _quarto.yml _proc/
+	@if command -v quarto >/dev/null; then \
+	    quarto render _proc && rm -rf $(DOCS) && mv _proc/$(DOCS) $(DOCS) && echo "Open $(DOCS)/index.html"; \
+	else \
+	    echo "The notebooks are processed, in _proc/. Rendering them needs Quarto, which is not installed."; \
+	    echo "Get it from https://quarto.org/docs/get-started/ and run 'make docs' again."; \
+	fi
+
+# The long runs. Each rewrites its files in benchmarks/results/.
+table1: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.table1
+auto-study: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.auto_study
+design-study: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.design_study
+benchmark: $(VENV)/.dev
+	$(BIN)/python -m benchmarks.speed
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.run: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e .
+	@touch $@
+
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet -e ".[dev]"
+	@touch $@ $(VENV)/.run
