@@ -4,13 +4,13 @@
 
 # %% auto #0
 __all__ = ['MISSING_WORDS', 'LARGEST', 'to_pandas', 'as_column', 'side_by_side', 'as_frame', 'get_column', 'some', 'rows',
-           'distinct', 'spread', 'as_text', 'as_number', 'parse_numbers', 'numbers', 'natural_order', 'sort_levels',
-           'without_decimals', 'identifiers', 'warn_of_case']
+           'distinct', 'spread', 'as_text', 'as_number', 'spellings', 'culprits', 'parse_numbers', 'numbers',
+           'natural_order', 'sort_levels', 'without_decimals', 'identifiers', 'warn_of_case']
 
 # %% ../nbs/toolkit/03_columns.ipynb #745df03a
 import math
 import os
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -43,14 +43,15 @@ def as_column(values: Any, name: Hashable) -> pd.Series:
     ordered = pd.api.types.is_list_like(values, allow_sets=False)
     if not ordered or isinstance(values, Mapping) or getattr(values, "ndim", 1) != 1:
         raise DataError(f"{name!r} must be a list, array or Series with one entry for each row.")
-    return pd.Series(values, name=name)
+    return pd.Series(values, name=name).infer_objects()
 
 
 def side_by_side(arrays: Mapping[Any, Any]) -> pd.DataFrame:
     """A table of array-likes, matched by position."""
     columns = {name: as_column(values, name) for name, values in arrays.items()}
-    if len({len(values) for values in columns.values()}) > 1:
-        lengths = ", ".join(f"{name!r} has {len(values):,}" for name, values in columns.items())
+    by_length = {len(values): name for name, values in reversed(columns.items())}
+    if len(by_length) > 1:
+        lengths = ", ".join(f"{name!r} has {n:,}" for n, name in sorted(by_length.items()))
         raise DataError(f"Every column needs the same length, one entry for each row: {lengths}.")
     indexed = [name for name in arrays if isinstance(arrays[name], pd.Series | pd.DataFrame)]
     index = columns[indexed[0]].index if indexed else None
@@ -156,21 +157,33 @@ def as_number(text: str) -> float:
     except ValueError:
         return {"true": 1.0, "false": 0.0}.get(text.casefold(), math.nan)
 
+# %% ../nbs/toolkit/03_columns.ipynb #67974ddf
+def spellings(column: pd.Series) -> tuple[Ints, list[str], Flags]:
+    """`distinct` with the values as text, and which of them are more than a word for missing."""
+    codes, values = distinct(column)
+    values = values.astype(str) if values.dtype.kind in "Mm" else values  # not their nanoseconds
+    texts = [as_text(value) for value in values.tolist()]
+    return codes, texts, np.array([t.casefold() not in MISSING_WORDS for t in texts], dtype=bool)
+
+
+def culprits(column: pd.Series, codes: Ints, texts: list[str], stray: Flags) -> str:
+    """The stray spellings and where they are."""
+    words = first_few([texts[i] for i in np.flatnonzero(stray)])
+    return f"{words} in {rows(column, spread(stray, codes, False))}"
+
 # %% ../nbs/toolkit/03_columns.ipynb #4f22cb87
 LARGEST = 1e150  # beyond this, squares overflow
 
 
 def parse_numbers(column: pd.Series, cure: str) -> Floats:
     """Numbers from a column of text or mixed objects."""
-    codes, values = distinct(column)
-    texts = [as_text(value) for value in values.tolist()]
+    codes, texts, present = spellings(column)
     parsed = np.array([as_number(text) for text in texts], dtype=float)
-    stray = np.isnan(parsed) & np.array([t.casefold() not in MISSING_WORDS for t in texts], bool)
+    stray = np.isnan(parsed) & present
     if stray.any():
-        words = first_few([texts[i] for i in np.flatnonzero(stray)])
         raise DataError(
-            f"Column {column.name!r} should hold numbers, but has {words} in "
-            f"{rows(column, spread(stray, codes, False))}. Write plain numbers such as 1234.5 "
+            f"Column {column.name!r} should hold numbers, but has "
+            f"{culprits(column, codes, texts, stray)}. Write plain numbers such as 1234.5 "
             f"(1 and 0 for yes and no), and leave unknown values blank.{cure}"
         )
     return spread(parsed, codes, np.nan)
@@ -191,30 +204,33 @@ def numbers(column: pd.Series, cure: str = "") -> Floats:
         )
     return values
 
-# %% ../nbs/toolkit/03_columns.ipynb #196a763a
-def natural_order(texts: Iterable[str]) -> list[str]:
-    """Sorted so that 2 precedes 10, and P2 precedes P10."""
-    ordered = sorted(texts)
-    if all(math.isfinite(as_number(text)) for text in ordered):
-        return sorted(ordered, key=as_number)
+# %% ../nbs/toolkit/03_columns.ipynb #a6e32416
+def natural_order(texts: list[str]) -> list[int]:
+    """The positions of the labels, sorted so that 2 precedes 10 and P2 precedes P10."""
+    present = [i for i, text in enumerate(texts) if text.casefold() not in MISSING_WORDS]
+    if all(math.isfinite(as_number(texts[i])) for i in present):
+        return sorted(sorted(present, key=texts.__getitem__), key=lambda i: as_number(texts[i]))
 
-    def padded(text: str) -> str:
-        stem = text.rstrip("0123456789")
-        return stem + text[len(stem) :].zfill(20)
+    def padded(i: int) -> str:
+        stem = texts[i].rstrip("0123456789")
+        return f"{stem}{texts[i][len(stem) :].zfill(20)} {texts[i]}"
 
-    return sorted(ordered, key=padded)
+    return sorted(present, key=padded)
 
 
 def sort_levels(codes: Ints, values: NDArray[Any]) -> tuple[Ints, pd.Index]:
     """Renumber the result of `distinct` in sorted order, with text tidied."""
     if values.dtype.kind in "biufMm":
         order = np.argsort(values)[: pd.notna(values).sum()]
-        ranks = np.full(len(values), -1)
-        ranks[order] = np.arange(len(order))
-        return spread(ranks, codes, -1), pd.Index(without_decimals(values[order]))
-    texts = [as_text(value) for value in values.tolist()]
-    labels = pd.Index(natural_order({t for t in texts if t.casefold() not in MISSING_WORDS}))
-    return spread(labels.get_indexer(texts), codes, -1), labels
+        labels = pd.Index(without_decimals(values[order]))
+    else:
+        tidy, values = pd.factorize(np.array([as_text(v) for v in values.tolist()], dtype=object))
+        codes = spread(tidy, codes, -1)
+        order = np.array(natural_order(values.tolist()), dtype=np.intp)
+        labels = pd.Index(values[order])
+    ranks = np.full(len(values), -1)
+    ranks[order] = np.arange(len(order))
+    return spread(ranks, codes, -1), labels
 
 
 def without_decimals(values: NDArray[Any]) -> NDArray[Any]:

@@ -4,31 +4,31 @@
 
 # %% auto #0
 __all__ = ['NUMBER_LIKE', 'ISO_DATE', 'DATE_LIKE', 'IF_CATEGORIES', 'Named', 'ID_NAME', 'MAX_LEVELS', 'MAX_CELLS', 'days',
-           'parse_dates', 'quantity', 'is_categorical', 'looks_like_id', 'filled', 'confined', 'indicators',
-           'encode_one', 'is_copy', 'Encoded', 'encode', 'stack', 'separates', 'warn_of_treatment_copies']
+           'parse_dates', 'is_categorical', 'quantity', 'quantity_in_text', 'looks_like_id', 'filled', 'confined',
+           'indicators', 'is_copy', 'encode_one', 'encode', 'separates', 'warn_of_treatment_copies']
 
 # %% ../nbs/toolkit/05_covariates.ipynb #c0c5c48d
 import re
-from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
 from ploop._columns import (
-    MISSING_WORDS,
     as_number,
     as_text,
+    culprits,
     distinct,
     numbers,
-    rows,
     sort_levels,
+    spellings,
     spread,
     warn_of_case,
 )
 from ._errors import DataError, first_few, warn
-from ._units import CONTROL, TREATED, Floats, Ints
+from ._units import CONTROL, TREATED, Flags, Floats, Ints
 
 # %% ../nbs/toolkit/05_covariates.ipynb #d9e04660
 NUMBER_LIKE = re.compile(r"[-+(]?[$€£¥]? ?[-+]?\d[\d.,' ]*[%$€£)]?")
@@ -46,36 +46,41 @@ def days(moments: pd.Series) -> Floats:
     return (utc - np.datetime64(0, "s")) / np.timedelta64(1, "D")
 
 
-def parse_dates(column: pd.Series, codes: Ints, texts: list[str]) -> Floats:
+def parse_dates(column: pd.Series, codes: Ints, texts: list[str], present: Flags) -> Floats:
     """Days since 1970 from dates written year first, the one order that cannot be misread."""
     iso = pd.Series([text if ISO_DATE.fullmatch(text) else None for text in texts], dtype=object)
     parsed = days(pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce"))
-    stray = np.isnan(parsed) & [text.casefold() not in MISSING_WORDS for text in texts]
+    stray = np.isnan(parsed) & present
     if stray.any():
         raise DataError(
             f"Column {column.name!r} looks like dates, but has "
-            f"{first_few([texts[i] for i in np.flatnonzero(stray)])} in "
-            f"{rows(column, spread(stray, codes, False))}. Write dates as 2024-01-31, or convert "
+            f"{culprits(column, codes, texts, stray)}. Write dates as 2024-01-31, or convert "
             f"them with pd.to_datetime and the right format.{IF_CATEGORIES}"
         )
     return spread(parsed, codes, np.nan)
 
-# %% ../nbs/toolkit/05_covariates.ipynb #83b515ad
+# %% ../nbs/toolkit/05_covariates.ipynb #2db92216
+def is_categorical(column: pd.Series) -> bool:
+    """Whether the column is declared to be a category, in pandas or in Arrow."""
+    return str(column.dtype).startswith(("category", "dictionary"))
+
+
 def quantity(column: pd.Series) -> Floats | None:
     """The column as numbers, with NaN for gaps, or None if it is a category."""
+    if column.dtype == object:
+        column = column.infer_objects()
     if isinstance(column.dtype, pd.PeriodDtype):
         column = column.dt.to_timestamp()
     if column.dtype.kind in "biufc":
         return numbers(column)
     if column.dtype.kind in "Mm":
         return days(column)
-    if is_categorical(column):
-        return None
-    codes, values = distinct(column)
-    if pd.api.types.infer_dtype(values) == "timedelta":
-        return days(pd.to_timedelta(column))
-    texts = [as_text(value) for value in values.tolist()]
-    present = np.array([text.casefold() not in MISSING_WORDS for text in texts], dtype=bool)
+    return None if is_categorical(column) else quantity_in_text(column)
+
+
+def quantity_in_text(column: pd.Series) -> Floats | None:
+    """The numbers or dates that a column of text spells, if most of it does."""
+    codes, texts, present = spellings(column)
     counts = np.bincount(codes + 1, minlength=len(texts) + 1)[1:] * present
 
     def mostly(test: Callable[[str], object]) -> bool:
@@ -83,29 +88,27 @@ def quantity(column: pd.Series) -> Floats | None:
         return 2 * counts[passed].sum() >= counts.sum() or 2 * passed.sum() > present.sum()
 
     if present.any() and mostly(DATE_LIKE.fullmatch):
-        return parse_dates(column, codes, texts)
+        return parse_dates(column, codes, texts, present)
     if mostly(lambda text: NUMBER_LIKE.fullmatch(text) or not np.isnan(as_number(text))):
         return numbers(column, IF_CATEGORIES)
     return None
 
-
-def is_categorical(column: pd.Series) -> bool:
-    """Whether the column is declared to be a category, in pandas or in Arrow."""
-    return str(column.dtype).startswith(("category", "dictionary"))
-
 # %% ../nbs/toolkit/05_covariates.ipynb #190ec855
 Named = tuple[str, NDArray[Any]]
-ID_NAME = re.compile(r"(?i:(^|[\W_])(id|row|serial|unnamed)([\W_\d]|$))|[a-z](Id|ID)$")
+ID_NAME = re.compile(r"(?i:(^|[\W_])id([\W_\d]|$)|^(row|index|unnamed: \d+)$)|[a-z](Id|ID)$")
 
 
-def looks_like_id(name: str, values: Floats, n_sets: int) -> bool:
-    """Whole numbers that are named as an id and seldom repeat, or that just count the rows."""
-    if (values[:32] % 1).any():
+def looks_like_id(column: pd.Series, values: Floats, ids: Collection[object]) -> bool:
+    """Whole numbers that are one of the design's `ids`, are named like one, or count the rows."""
+    if (values[:32] % 1 > 0).any():
         return False
-    counts_rows = len(values) >= 20 and len(values) - 1 <= np.ptp(values) < 1.1 * len(values)
-    if not (counts_rows or ID_NAME.search(name)) or (values % 1).any():
+    values = values[~np.isnan(values)]
+    n, span = len(values), np.ptp(values)
+    named = column.name in ids or ID_NAME.search(str(column.name))
+    counting = column.dtype.kind in "iuf" and n >= 20 and n - 1 <= span < 1.1 * n
+    if not (named or counting) or (values % 1).any():
         return False
-    return len(pd.unique(values)) >= (n_sets if ID_NAME.search(name) else len(values))
+    return len(pd.unique(values)) >= (3 if named else n)
 
 
 def filled(name: str, values: Floats) -> Iterator[Named]:
@@ -113,7 +116,7 @@ def filled(name: str, values: Floats) -> Iterator[Named]:
     gaps = np.isnan(values)
     if not gaps.any():
         yield name, values
-    elif not gaps.all():
+    else:
         yield name, np.where(gaps, np.median(values[~gaps]), values)
         yield f"{name} missing", gaps
 
@@ -135,9 +138,9 @@ def indicators(column: pd.Series, group: Ints, room: int) -> Iterator[Named]:
     name, known, limit = column.name, codes >= 0, min(MAX_LEVELS, max(room, 2))
     if len(labels) > limit:
         raise DataError(
-            f"Covariate {name!r} has {len(labels):,} levels. The limit is {MAX_LEVELS:,} levels for "
-            f"a category, and {MAX_CELLS:,} for all levels times the number of units. Leave it "
-            "out if it is an id, or merge its levels."
+            f"Covariate {name!r} has {len(labels):,} levels. The limits are {MAX_LEVELS:,} levels "
+            f"in a category, and {MAX_CELLS:,} for the levels of all categories times the number "
+            "of units. Leave it out if it is an id, or merge its levels."
         )
     if len(labels) > 2 and confined(codes[known], group[known]):
         warn(
@@ -158,102 +161,87 @@ def indicators(column: pd.Series, group: Ints, room: int) -> Iterator[Named]:
     for label, code in levels[1:] if len(levels) == 2 else levels:
         yield label, codes == code
 
-# %% ../nbs/toolkit/05_covariates.ipynb #02aa3f08
-def encode_one(column: pd.Series, group: Ints, outcome: Floats, room: int) -> Iterator[Named]:
-    """The numeric columns that stand for one covariate. `outcome` is only checked for a copy."""
+# %% ../nbs/toolkit/05_covariates.ipynb #9214deb9
+def is_copy(values: Floats, outcome: Floats) -> bool:
+    """Whether `values` equal the outcome wherever both are known, and it varies there."""
+    if (np.abs(values[:32] - outcome[:32]) > 0).any():
+        return False
+    known = ~np.isnan(values + outcome)
+    enough = 2 * known.sum() > (~np.isnan(outcome)).sum()
+    return bool(enough and (values == outcome)[known].all() and np.ptp(outcome[known]) > 0)
+
+
+def encode_one(
+    column: pd.Series, group: Ints, outcome: Floats, room: int, ids: Collection[object]
+) -> Iterator[Named]:
+    """The numeric columns that stand for one covariate."""
     name, values = str(column.name), quantity(column)
-    if column.isna().all() if values is None else np.isnan(values[0]) and np.isnan(values).all():
+    if np.all(column.isna() if values is None else np.isnan(values)):
         warn(f"Covariate {name!r} has no values, so it was not used. Remove it from covariates=.")
     elif values is None:
         yield from indicators(column, group, room)
+    elif is_copy(values, outcome):
+        raise DataError(
+            f"Covariate {name!r} is a copy of the outcome. Covariates must be fixed before "
+            "randomization: remove it from covariates=."
+        )
     else:
-        if is_copy(values, outcome):
-            raise DataError(
-                f"Covariate {name!r} is a copy of the outcome. Covariates must be measured before "
-                "treatment: remove it from covariates=."
+        if looks_like_id(column, values, ids):
+            warn(
+                f"Covariate {name!r} looks like an id or a row number, and was used as a quantity. "
+                f"Unless its size means something, remove it from covariates=.{IF_CATEGORIES}"
             )
-        for label, x in filled(name, values):
-            if label == name and looks_like_id(name, x, group.max() + 1):
-                warn(
-                    f"Covariate {name!r} looks like an id or a row number, and was used as a "
-                    "quantity. Unless it is one, remove it from covariates=."
-                )
-            yield label, x
+        yield from filled(name, values)
 
-
-def is_copy(values: Floats, outcome: Floats) -> bool:
-    """Whether `values` equal the outcome wherever it is known, and it is not a constant."""
-    for part in (slice(32), slice(None)):
-        known = ~np.isnan(outcome[part])
-        if (values[part][known] != outcome[part][known]).any():
-            return False
-    return bool(np.nanmin(outcome) < np.nanmax(outcome))
-
-# %% ../nbs/toolkit/05_covariates.ipynb #7d41bc13
-class Encoded(NamedTuple):
-    """Units by columns, the names of the columns, and what was done to get them."""
-
-    matrix: Floats
-    names: tuple[str, ...]
-    notes: tuple[str, ...]
-
-
+# %% ../nbs/toolkit/05_covariates.ipynb #0c0a2e54
 def encode(
-    columns: Sequence[pd.Series],
+    covariates: Sequence[pd.Series],
     group: Ints,
     outcome: Floats,
     n_units: int,
     per_unit: Callable[[NDArray[Any]], NDArray[Any]] = np.asarray,
-) -> Encoded:
-    """Encode covariates given by row. `per_unit` takes a column from rows to units."""
+    ids: Collection[object] = (),
+) -> tuple[list[Named], list[str]]:
+    """Named columns with an entry per unit, and notes on what was filled or left out.
+
+    The arguments have an entry per row, and `per_unit` takes a column from rows to units.
+    """
     kept: list[Named] = []
     notes: list[str] = []
     alike: dict[tuple[int, int], list[Named]] = {}
     room = MAX_CELLS // n_units
-    for column in columns:
-        for name, by_row in encode_one(column, group, outcome, room):
+    for column in covariates:
+        for name, by_row in encode_one(column, group, outcome, room, ids):
+            if name == f"{column.name} missing":
+                notes.append(f"{column.name} is missing in {by_row.sum():,} of {len(by_row):,}")
             x = per_unit(by_row)
             low, high = int(x.argmin()), int(x.argmax())
             candidates = alike.setdefault((low, high), [])
             twins = (other for other, y in candidates if np.array_equal(x, y))
-            if name == f"{column.name} missing":
-                notes.append(f"{column.name} is missing in {by_row.sum():,} of {len(by_row):,}")
             if x[low] == x[high]:
-                notes.append(f"{name} is constant and not used")
+                notes.append(f"{name} is constant and is not used")
             elif (twin := next(twins, None)) is not None:
                 notes.append(f"{name} repeats {twin} and is not used")
             else:
                 candidates.append((name, x))
                 kept.append((name, x))
                 room -= by_row.dtype == bool
-    matrix = stack([x for _, x in kept], n_units)
-    return Encoded(matrix, tuple(name for name, _ in kept), tuple(notes))
+    return kept, notes
 
-
-def stack(columns: Sequence[NDArray[Any]], n_units: int, chunk: int = 8192) -> Floats:
-    """The columns side by side, written a few thousand rows at a time to stay in the cache."""
-    matrix = np.empty((n_units, len(columns)))
-    for start in range(0, n_units, chunk):
-        for j, x in enumerate(columns):
-            matrix[start : start + chunk, j] = x[start : start + chunk]
-    return matrix
-
-# %% ../nbs/toolkit/05_covariates.ipynb #fee2404d
-def separates(x: Floats, arm: Ints) -> bool:
+# %% ../nbs/toolkit/05_covariates.ipynb #97a87138
+def separates(x: NDArray[Any], treated: Flags, control: Flags) -> bool:
     """Whether `x` has one value among the treated and another among the controls."""
-    treated, control = x[arm == TREATED], x[arm == CONTROL]
-    return not (
-        (treated != treated[:1]).any()
-        or (control != control[:1]).any()
-        or np.isin(treated[:1], control[:1]).any()
+    one, other = x[treated.argmax()], x[control.argmax()]
+    return bool(one != other) and all(
+        (x[:n][treated[:n]] == one).all() and (x[:n][control[:n]] == other).all()
+        for n in (32, len(x))
     )
 
 
-def warn_of_treatment_copies(encoded: Encoded, arm: Ints) -> None:
+def warn_of_treatment_copies(encoded: Sequence[Named], arm: Ints) -> None:
     """Point out the columns that give the assignment away."""
-    head = encoded.matrix[:64][arm[:64] == TREATED]
-    suspects = np.flatnonzero((head == head[:1]).all(axis=0))
-    copies = [encoded.names[j] for j in suspects if separates(encoded.matrix[:, j], arm)]
+    treated, control = arm == TREATED, arm == CONTROL
+    copies = [name for name, x in encoded if separates(x, treated, control)]
     if copies:
         warn(
             f"Covariate {first_few(copies)} tells the treated from the controls exactly. Unless "

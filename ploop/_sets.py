@@ -4,7 +4,8 @@
 
 # %% auto #0
 __all__ = ['NOTHING_DROPPED', 'SET_KEPT', 'Roster', 'per_cluster', 'check_clusters', 'row_patterns', 'comparable', 'check_pairs',
-           'warn_of_repeats', 'find_gaps', 'attrition', 'losses', 'describe_losses', 'report_losses', 'cluster_means']
+           'wholly_repeated', 'chance_of_repeats', 'warn_of_repeats', 'find_gaps', 'attrition', 'losses', 'count_rows',
+           'describe_losses', 'report_losses', 'cluster_means']
 
 # %% ../nbs/toolkit/06_sets.ipynb #0797dce8
 from collections.abc import Mapping
@@ -30,7 +31,8 @@ class Roster:
     group: Ints  # a position in `ids`, or -1
     ids: pd.Index
     noun: str  # what a set is called: "pair", "block", or "row" in an unpaired trial
-    names: Mapping[str, str]  # the column behind "outcome", "treatment", "id" and so on, quoted
+    names: Mapping[str, Any]  # the column behind "outcome", "treatment", "id" and so on
+    frame: pd.DataFrame  # the user's table; a wide one has two entries here for each row
     cluster: Ints | None = None  # numbered from 0, or -1
     size: Floats | None = None  # NaN where missing
 
@@ -48,7 +50,7 @@ def check_clusters(roster: Roster, cluster: Ints, labels: pd.Index) -> tuple[Int
     """The set and the arm of each cluster."""
     group, torn = per_cluster(roster.group, roster.group >= 0, cluster, -1)
     if len(torn):
-        noun, ids, own = roster.noun, roster.names["id"], roster.names["cluster"]
+        noun, ids, own = roster.noun, repr(roster.names["id"]), repr(roster.names["cluster"])
         raise DataError(
             f"Column {own} has {some('cluster', labels[torn])} in more than one {noun} of {ids}, "
             f"but a cluster belongs to one. Correct the ids or, if they restart in each {noun}, "
@@ -58,9 +60,9 @@ def check_clusters(roster: Roster, cluster: Ints, labels: pd.Index) -> tuple[Int
     arm, mixed = per_cluster(roster.arm, roster.arm != UNKNOWN, cluster, UNKNOWN)
     if len(mixed):
         raise DataError(
-            f"Treatment ({roster.names['treatment']}) varies inside {some('cluster', labels[mixed])} "
-            f"of {roster.names['cluster']}, but a cluster is assigned as a whole. Correct it or, "
-            "if individuals were randomized within these groups, give them as block=."
+            f"Column {roster.names['treatment']!r} varies inside {some('cluster', labels[mixed])} "
+            f"of {roster.names['cluster']!r}, but a cluster is treated as a whole. Correct it or, "
+            "if individuals were randomized within these groups, give the groups as block=."
         )
     return group, arm
 
@@ -84,7 +86,7 @@ def comparable(column: pd.Series) -> Ints:
         return distinct(column.map(repr))[0]
 
 
-def check_pairs(roster: Roster, group: Ints, arm: Ints, frame: pd.DataFrame) -> None:
+def check_pairs(roster: Roster, group: Ints, arm: Ints) -> None:
     """Refuse a pair with a third member, or with both in one arm. `group` is by unit."""
     cells = np.bincount(4 * (group + 1) + arm - UNKNOWN, minlength=4 * len(roster.ids) + 4)
     unknown, _, control, treated = cells[4:].reshape(-1, 4).T
@@ -92,9 +94,9 @@ def check_pairs(roster: Roster, group: Ints, arm: Ints, frame: pd.DataFrame) -> 
     lopsided = (treated > 1) | (control > 1)
     if not (crowded.any() or lopsided.any()):
         return
-    column, members = roster.names["id"], "rows" if roster.cluster is None else "clusters"
+    column, members = repr(roster.names["id"]), "rows" if roster.cluster is None else "clusters"
     if roster.cluster is None:
-        suspects = frame[np.append(crowded | lopsided, False)[roster.group]]
+        suspects = roster.frame[np.append(crowded | lopsided, False)[roster.group]]
         repeats = pd.Index(row_patterns(suspects)).duplicated()
         if repeats.any():
             raise DataError(
@@ -112,28 +114,38 @@ def check_pairs(roster: Roster, group: Ints, arm: Ints, frame: pd.DataFrame) -> 
             f"triples and larger matched sets{clusters}."
         )
     raise DataError(
-        f"Both members are in the same arm of {roster.names['treatment']} in "
+        f"Both members are in the same arm of {roster.names['treatment']!r} in "
         f"{some('pair', roster.ids[lopsided])} of {column}. A pair needs one treated unit and one "
         "control: correct the treatment or the ids."
     )
 
-# %% ../nbs/toolkit/06_sets.ipynb #251acbf1
-def warn_of_repeats(frame: pd.DataFrame, outcomes: list[Any], n_clusters: int = 0) -> None:
+# %% ../nbs/toolkit/06_sets.ipynb #19528589
+def wholly_repeated(pattern: Ints) -> bool:
+    """Whether the table is two or more copies of one that is too varied for that to be chance."""
+    counts, half = np.bincount(pattern), len(pattern) // 2
+    stacked = half >= 8 and np.array_equal(pattern[:half], pattern[half:])
+    return stacked or bool(len(counts) >= 12 and np.gcd.reduce(counts) > 1)
+
+
+def chance_of_repeats(originals: pd.DataFrame, n_repeats: int) -> float:
+    """Roughly, the chance that so many ties in an identifying column extend to the whole row."""
+    n = len(originals)
+    for j, (_, column) in enumerate(originals.items()):
+        if n > 2 and comparable(column).max() + 1 == n:
+            counts = np.bincount(
+                row_patterns(originals.iloc[:, np.arange(originals.shape[1]) != j])
+            )
+            return min(1.0, float((counts @ (counts - 1) + 2) / (n * (n - 1)))) ** n_repeats
+    return 1.0
+
+
+def warn_of_repeats(frame: pd.DataFrame, n_clusters: int = 0) -> None:
     """Point out repeated rows that chance is unlikely to explain."""
     pattern = row_patterns(frame)
-    counts = np.bincount(pattern)
-    if len(counts) == len(frame) or len(counts) <= n_clusters:
+    if not n_clusters < pattern.max() + 1 < len(frame):
         return
     repeats = pd.Index(pattern).duplicated()
-    originals = frame[~repeats]
-    keys = [
-        name for name, column in originals.items() if comparable(column).max() + 1 == len(counts)
-    ]
-    if np.gcd.reduce(counts) > 1:
-        suspicious = len(counts) >= 12 or bool(keys)
-    else:
-        suspicious = len(counts) >= 12 and any(name not in outcomes for name in keys)
-    if suspicious:
+    if wholly_repeated(pattern) or chance_of_repeats(frame[~repeats], int(repeats.sum())) < 0.02:
         warn(
             f"The table seems to have duplicated rows: {repeats.sum():,} of {len(frame):,} repeat "
             f"an earlier row in every column ({rows(frame, repeats)}). They were counted as "
@@ -156,19 +168,20 @@ def find_gaps(roster: Roster) -> dict[str, Flags]:
 
 def attrition(roster: Roster) -> tuple[Flags, Flags, pd.DataFrame]:
     """The rows that stay, the sets that stay, and a record of the rest."""
-    gaps, slot, n_slots = find_gaps(roster), roster.group + 1, len(roster.ids) + 1
+    gaps = find_gaps(roster)
+    slot, n_slots = roster.group + 1, len(roster.ids) + 1  # slot 0 takes the rows without an id
     usable = np.ones(len(slot), dtype=bool)
     for flags in gaps.values():
         usable &= ~flags
-    present = np.zeros((2, n_slots), dtype=bool)  # slot 0 is for the rows without an id
-    for arm in (CONTROL, TREATED):
-        present[arm, slot[usable & (roster.arm == arm)]] = True
-    whole = present.any(axis=0) if roster.noun == "row" else present.all(axis=0)
-    stays = usable & whole[slot]
-    record = (
-        NOTHING_DROPPED.copy() if stays.all() else losses(roster, gaps, whole, present[TREATED])
+    treated, control = (
+        np.bincount(slot[usable & (roster.arm == arm)], minlength=n_slots) > 0
+        for arm in (TREATED, CONTROL)
     )
-    return stays, whole[1:], record
+    whole = treated | control if roster.noun == "row" else treated & control
+    stays = usable & whole[slot]
+    if stays.all():
+        return stays, whole[1:], NOTHING_DROPPED.copy()
+    return stays, whole[1:], losses(roster, gaps, whole, treated, control)
 
 # %% ../nbs/toolkit/06_sets.ipynb #7768e454
 NOTHING_DROPPED = pd.DataFrame({"id": [], "reason": [], "rows": []}).astype(
@@ -178,45 +191,56 @@ SET_KEPT = "; the rest of the set was kept"
 
 
 def losses(
-    roster: Roster, gaps: dict[str, Flags], whole: Flags, has_treated: Flags
+    roster: Roster, gaps: dict[str, Flags], whole: Flags, treated: Flags, control: Flags
 ) -> pd.DataFrame:
     """The id, the reason and the number of rows of everything that is dropped."""
-    slot = roster.group + 1
+    slot, per_row = roster.group + 1, len(roster.group) // len(roster.frame)
     members = np.bincount(slot, minlength=len(whole))
     unexplained, uncounted = ~whole & (members > 0), whole[slot]
+    needed = ~np.where(roster.arm == TREATED, treated[slot], control[slot]) | (
+        roster.arm == UNKNOWN
+    )
     lines = []
 
     def note(flagged: Flags, reason: str, counts: Ints) -> None:
         slots = np.flatnonzero(flagged)
-        lines.append(pd.DataFrame({"id": slots, "reason": reason, "rows": counts[slots]}))
+        lines.append(
+            pd.DataFrame({"id": slots, "reason": reason, "rows": counts[slots] // per_row})
+        )
 
     for role, flags in gaps.items():
-        explained = unexplained & (np.bincount(slot[flags], minlength=len(whole)) > 0)
+        explained = unexplained & (np.bincount(slot[flags & needed], minlength=len(whole)) > 0)
         note(explained, f"missing {role}", members)
         singly = np.bincount(slot[flags & uncounted], minlength=len(whole))
         note(singly > 0, f"missing {role}{SET_KEPT}", singly)
         unexplained, uncounted = unexplained & ~explained, uncounted & ~flags
-    note(unexplained & has_treated, "no control unit", members)
-    note(unexplained & ~has_treated, "no treated unit", members)
+    note(unexplained & treated, "no control unit", members)
+    note(unexplained & ~treated, "no treated unit", members)
     record = pd.concat(lines).sort_values("id", kind="stable", ignore_index=True)
     slots = record["id"].to_numpy()
     ids = roster.ids if slots.all() else pd.Index([*roster.ids, None], dtype=object)
     return record.assign(id=pd.Series(ids.to_flat_index()[slots - 1], dtype=ids.dtype))
 
-# %% ../nbs/toolkit/06_sets.ipynb #02e8a61f
+# %% ../nbs/toolkit/06_sets.ipynb #94a63b50
+def count_rows(lines: pd.DataFrame) -> str:
+    """How many rows some lines of the record stand for."""
+    total = int(lines["rows"].sum())
+    return f"{total:,} row{'s' * (total != 1)}"
+
+
 def describe_losses(roster: Roster, dropped: pd.DataFrame) -> str:
     """What is incomplete, in which column, and where."""
     clauses = []
     for reason, lines in dropped.groupby("reason", sort=True):
-        cause = reason.removesuffix(SET_KEPT)
-        column = roster.names[cause.split()[1] if cause.startswith("missing") else "treatment"]
-        count = int(lines["rows"].sum())
-        where = f"{count:,} row{'s' * (count != 1)}"
-        if cause != "missing id":
-            sets = some(roster.noun, pd.Index(lines["id"]))
-            sets += f" of {roster.names['id']}" if "id" in roster.names else ""
-            where = sets if cause == reason else f"{where} within {sets}"
-        clauses.append(f"{cause} ({column}) in {where}")
+        cause, where = reason.removesuffix(SET_KEPT), some(roster.noun, pd.Index(lines["id"]))
+        if cause == "missing id":
+            where = rows(roster.frame, roster.group[:: len(roster.group) // len(roster.frame)] < 0)
+        elif cause != reason:
+            where = f"{count_rows(lines)} of {where}"
+        if cause.startswith("missing"):
+            clauses.append(f"{cause} (column {roster.names[cause.split()[1]]!r}) in {where}")
+        else:
+            clauses.append(f"{cause} in {where} (column {roster.names['id']!r})")
     return "; ".join(clauses)
 
 
@@ -234,8 +258,7 @@ def report_losses(roster: Roster, dropped: pd.DataFrame, n_kept: int, missing: s
             + (f" It has {found}. Check that the right columns are named." if found else "")
         )
     if found:
-        n_sets, total = len(roster.ids), int(dropped["rows"].sum())
-        extent = f"{total:,} row{'s' * (total != 1)}"
+        n_sets, extent = len(roster.ids), count_rows(dropped)
         if n_kept < n_sets and noun != "row":
             extent = f"{n_sets - n_kept:,} of {n_sets:,} {noun}s ({extent} in all)"
         warn(
