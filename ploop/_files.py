@@ -209,7 +209,7 @@ def checked(options: dict[str, Any], kind: str) -> dict[str, Any]:
     """The options that were given, provided that they suit this kind of file."""
     given = {name: value for name, value in options.items() if value is not None}
     if unsuited := [name for name in given if name not in OPTIONS[kind]]:
-        raise DataError(f"{unsuited[0]}= has no meaning for this {kind} file. Leave it out.")
+        raise DataError(f"The format is {kind}, so the file's {unsuited[0]}= has no meaning.")
     if "decimal" in given:
         check_choice("decimal", given["decimal"], [".", ","])
     if "header_row" in given:

@@ -54,10 +54,12 @@ def decode(data: bytes, encoding: str | None = None) -> str:
     try:
         text = data.decode(encoding or "utf-8", "strict" if encoding else "surrogateescape")
     except LookupError:
-        raise DataError(f"encoding={encoding!r} is unknown. Try 'utf-8' or 'cp1252'.") from None
+        raise DataError(
+            f"Check the file's encoding=: {encoding!r} is unknown. Try 'utf-8' or 'cp1252'."
+        ) from None
     except UnicodeError as error:
         raise DataError(
-            f"The file is not in {encoding} ({error}). Try another encoding=."
+            f"The file is not in {encoding} ({error}). Check the file's encoding=."
         ) from None
     start = text[:4000].replace("\0", "")
     if not start and text or 50 * len(re.findall("[\x01-\x08\x0e-\x19]", start)) > len(start):
@@ -71,7 +73,7 @@ def decode(data: bytes, encoding: str | None = None) -> str:
         sample = before + text[stray.start() : stray.start() + 10].splitlines()[0]
         warn(
             f"The file is not UTF-8, so it was read as Windows-1252, as in {sample!r}. "
-            "If that looks wrong, name its code page with encoding=."
+            "If that looks wrong, give the file's encoding=."
         )
     return text
 

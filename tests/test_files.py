@@ -90,6 +90,7 @@ SAME = {
     "points on whole numbers": CSV.replace(",1,", ",1.0,"),
     "padded with zeros": CSV.replace("\n1", "\n01").replace("\n2", "\n02"),
     "typographic": CSV.replace("-7", "−7").replace("48.9", "４８．９"),
+    "full-width letters": CSV.replace("York", "Ｙｏｒｋ", 1),
     "currency": saved(float_format="$%.3f"),
     "all quoted": saved(quoting=1),
     "spaces around cells": CSV.replace(",", " , "),
@@ -118,7 +119,7 @@ WARNED = {
     "cp1252": (CSV.encode("cp1252"), "Windows-1252.*encoding="),
     "stray byte": (CSV.encode().replace("é".encode(), b"\xe9", 1), "Windows-1252"),
     "note": (CSV + "\nSource: the survey\n", "left out: row 9"),
-    "totals": (CSV + "Total,,3,1389.6\n,Mean,0.5,231.6\n", "left out: row 8, 9"),
+    "totals": (CSV + "Total,,3,1389.6\n,Mean,0.5,231.6\n,SD,0.5,9\n", "left out: row 8, 9, 10"),
     "percent": (saved(float_format="%.3f%%"), "in percent: 48.900% as 48.900"),
 }
 
@@ -174,8 +175,7 @@ def test_labels_that_look_missing(read):
         ["+", "-", "gap"],
         ["Ayr", "gap", "gap"],
     ]
-    with pytest.warns(DataWarning, match="'NA' was read as a code"):
-        assert read("country,y\nZA,1\nNA,2\nBW,3\n")["country"].tolist() == ["ZA", "NA", "BW"]
+    assert read("country,y\nZA,1\nNA,2\nBW,3\n")["country"].tolist() == ["ZA", "NA", "BW"]
 
 
 @pytest.mark.parametrize("before", ["", LONG], ids=["early", "late"])
@@ -205,6 +205,8 @@ def test_other_columns_settle_the_mark(read):
     assert read("x;y\n1.5;1.234\n2;987\n")["y"].tolist() == [1.234, 987]
     assert read('x,y\n1.5,"1,234"\n2,987\n')["y"].tolist() == [1234, 987]
     assert read("x\ty\n1\t1.234\n2\t5.678\n")["y"].tolist() == [1.234, 5.678]
+    with pytest.warns(DataWarning, match="points were taken to group thousands"):
+        assert read('x,y\n"1,5",1.234\n2,987\n')["y"].tolist() == [1234, 987]
     with pytest.warns(DataWarning, match="'y' was read with a decimal comma"):
         assert read("x;y\n1.5;1,2\n2;9\n")["y"].tolist() == [1.2, 9]
 
@@ -214,8 +216,18 @@ def test_flags_and_dates(read):
     assert table["a"].dtype == bool and table["b"].tolist() == [True, pd.NA]
     assert table["c"].tolist() == [pd.Timestamp("2024-01-31"), pd.NaT]
     assert table["d"].tolist() == [pd.Timestamp("2024-01-13"), pd.Timestamp("2024-02-01")]
-    with pytest.warns(DataWarning, match="day or the month"):
-        assert read("d,y\n01/02/2024,1\n")["d"].tolist() == ["01/02/2024"]
+    assert read("d,y\n01/02/2024,1\n")["d"].tolist() == ["01/02/2024"]
+
+
+@pytest.mark.parametrize("day", ["31 Jan 2024", "31-Jan-2024", "January 31, 2024", "1/31/2024"])
+def test_dates_with_one_reading(read, day):
+    assert read(f"day;y\n{day};1\n")["day"].tolist() == [pd.Timestamp("2024-01-31")]
+
+
+def test_a_last_row_of_data_is_not_taken_for_a_summary(read):
+    assert len(read("state,y,z\nND,1,2\nOH,3,4\nSD,5,6\n")) == 3
+    assert len(read("id,rating,y\n1,Good,2\n2,Average,4\n")) == 2
+    assert len(read("rating,y\nAverage,2\nGood,3\nAverage,4\n")) == 3
 
 
 def test_row_names_from_r(read):
@@ -274,8 +286,10 @@ REFUSED = {
     "label with a space": ("a b c\n1 Ayr 3\n4 New York 6\n7 Rye 9\n", {}, "Row 3 has 4 cells"),
     "name with a space": ("a pre test\n1 2\n3 4\n", {}, "Row 2 has 2 cells"),
     "open quote": ('a,b\n1,"2\n3,4\n', {}, "never closed"),
-    "unknown encoding": (CSV, {"encoding": "klingon"}, "encoding='klingon'"),
+    "unknown encoding": (CSV, {"encoding": "klingon"}, "'klingon' is unknown"),
     "wrong encoding": (CSV, {"encoding": "ascii"}, "not in ascii"),
+    "two marks": ("id;y\n1;1,5\n2;2,5\n3;50.1\n4;1.234\n", {}, "'50.1'.*'1.234'"),
+    "wrong mark": ("id;y\n3;50.1\n4;1.234\n", {"decimal": ","}, "one decimal mark"),
     "bad separator": (CSV, {"separator": ",,"}, "one character"),
     "bad decimal": (CSV, {"decimal": "x"}, "decimal='x'"),
     "row zero": (CSV, {"header_row": 0}, "1 or more"),
