@@ -5,7 +5,7 @@ The names in `__all__` are the public interface. Modules that start with an unde
 
 __version__ = "0.1.0"
 
-from . import datasets, simulation
+from . import datasets, plot, simulation
 from ._comparators import regression, simple_difference
 from ._errors import DataError, DataWarning
 from ._estimate import compare, covariance_terms, estimate
@@ -28,6 +28,7 @@ __all__ = [
     "covariance_terms",
     "datasets",
     "estimate",
+    "plot",
     "randomization_test",
     "read_table",
     "regression",
