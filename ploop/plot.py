@@ -249,7 +249,7 @@ def null_distribution(test: RandomizationTest, *, ax: "Axes | None" = None) -> "
     chances, bins = test._chances / test._chances.sum(), np.linspace(-reach, reach, 42).tolist()
     ax.hist(values.clip(-reach, reach), bins, weights=chances, color="0.75", edgecolor="white")
 
-    place = float(np.clip(observed, -1.5 * reach, 1.5 * reach))
+    place = float(np.clip(observed, -15, 15))
     note = f"observed {observed:.3g}{'' if place == observed else ', off the scale'}"
     ax.axvline(place, color="black", label=f"{note}\np = {test.p_value:.2g}, {test.alternative}")
     if test.alternative == "two-sided":
