@@ -230,6 +230,7 @@ def check_plot(path: Path) -> None:
 
 def save_plot(shown: Result | pd.DataFrame, path: Path) -> None:
     from matplotlib.figure import Figure
+
     from ploop.plot import estimates
 
     rows = len(shown) if isinstance(shown, pd.DataFrame) else 1

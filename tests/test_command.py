@@ -302,7 +302,8 @@ def test_as_a_module_on_a_terminal_without_accents(table):
         ),
         (
             "electric_wide.txt",
-            "--outcome treated_posttest control_posttest --paired-covariate treated_pretest control_pretest",
+            "--outcome treated_posttest control_posttest "
+            "--paired-covariate treated_pretest control_pretest",
         ),
     ],
 )
