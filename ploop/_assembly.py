@@ -7,7 +7,7 @@ __all__ = ['deal', 'models_for', 'run_candidates', 'rounding_noise', 'restrict',
 
 # %% ../nbs/method/13_assembly.ipynb #54333e1a
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -50,10 +50,11 @@ def _solve(candidate: Candidate, groups: Ints, plan: Plan, task: Task) -> tuple[
     task = replace(task, seed=seed, n_jobs=plan.n_jobs, progress=plan.progress, ids=plan.ids)
     if n_groups < len(groups):
         ids = [plan.ids[k] for k in np.unique(groups, return_index=True)[1]]
-        folded = {"group": groups[task.group], "query_group": groups[sets]}
-        task = replace(task, n_groups=n_groups, ids=ids, **folded)  # type: ignore[arg-type]
+        task = replace(
+            task, group=groups[task.group], query_group=groups[sets], n_groups=n_groups, ids=ids
+        )
 
-    once, twice = (np.asarray(x, dtype=float) for x in candidate.learner.leave_out(task))
+    once, twice = (np.require(x, float, "W") for x in candidate.learner.leave_out(task))
     shapes = (len(sets),), (n_groups, len(task.watched))
     if (once.shape, twice.shape) != shapes:
         raise DataError(f"leave_out must return shapes {shapes}, not {once.shape, twice.shape}.")
@@ -73,15 +74,13 @@ def _solve(candidate: Candidate, groups: Ints, plan: Plan, task: Task) -> tuple[
 
 def run_candidates(
     units: Units, plan: Plan, groups: Ints, contrast: tuple[Floats, Floats] | None = None
-) -> tuple[list[Imputed], Floats]:
-    """Each candidate's imputation, and its leave-two-out contrasts (candidates, groups, sets)."""
-    shape = (0, 0) if contrast is None else (groups.max() + 1, units.n_sets)
-    imputed, tables = [], np.empty((len(plan.candidates), *shape))
-    for candidate, table in zip(plan.candidates, tables, strict=True):
-        models = models_for(units, candidate.view, plan)
-        outcomes, table[:] = impute(models, partial(_solve, candidate, groups, plan), contrast)
-        imputed.append(outcomes)
-    return imputed, tables
+) -> tuple[list[Imputed], list[Floats]]:
+    """Each candidate's imputation, and its leave-two-out contrasts (groups, sets)."""
+    models = cache(partial(models_for, units, plan=plan))
+    runs = [
+        impute(models(c.view), partial(_solve, c, groups, plan), contrast) for c in plan.candidates
+    ]
+    return [imputed for imputed, _ in runs], [table for _, table in runs]
 
 # %% ../nbs/method/13_assembly.ipynb #70beb266
 def rounding_noise(outcome: Floats) -> float:
@@ -101,8 +100,9 @@ def _nested(units: Units, plan: Plan, groups: Ints) -> tuple[list[Imputed], Floa
     """Weights from the other groups, each imputed without this one."""
     treated, control = arm_weights(units)
     imputed, errors = run_candidates(units, plan, groups, contrast=(-treated, control))
-    errors += units.total((treated - control) * units.outcome)
-    return imputed, _mixture(units, plan, *gram_nested(list(errors), groups))[groups]
+    for table in errors:
+        table += units.total((treated - control) * units.outcome)
+    return imputed, _mixture(units, plan, *gram_nested(errors, groups))[groups]
 
 
 def _from_pilots(units: Units, plan: Plan) -> Floats:

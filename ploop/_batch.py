@@ -9,9 +9,10 @@ __all__ = ['can_batch', 'analyse_batch']
 import numpy as np
 
 from ._assembly import rounding_noise
+from ._downdate import residuals_without_two
 from ._imputation import encode_pairs
 from ._interpolation import best_mixture, gram_nested
-from ._linear import LeastSquares, least_squares, spreads
+from ._linear import FRAGILE, LeastSquares, spreads, whitening
 from ._options import Plan
 from ._parallel import one_blas_thread
 from ._units import Flags, Floats, Ints, Units
@@ -25,37 +26,25 @@ def can_batch(units: Units, plan: Plan) -> bool:
     options = (plan.interpolation, plan.variance, plan.arms, plan.covariance, plan.folds, plan.slow)
     return linear and options == ("nested", "pooled", "separate", False, None, False)
 
-# %% ../nbs/method/19_batches.ipynb #b4b27b2a
-def _regress(
-    queries: Floats, rows: Ints, target: Floats, nested: bool
-) -> tuple[Floats, Floats, Flags]:
-    """Predictions (draws, pairs, 2), leave-two-out residuals, and which draws are fragile."""
-    (n_draws, n_pairs), pairs = rows.shape, np.arange(rows.shape[1])
-    whiten, fit = least_squares(
-        queries.take(rows, axis=0), target, spreads(queries), pairs, n_pairs
-    )
-    at = whiten(queries).reshape(n_draws, n_pairs, 2, -1)
-    once = np.einsum("fgjp,fgp->fgj", at, fit.coefficients(pairs))
-    fragile = fit.first.fragile.any(axis=1)
-    if not nested:
-        return once, np.zeros(0), fragile
+# %% ../nbs/method/19_batches.ipynb #c4ef7711
+def _regress(queries: Floats, rows: Ints, target: Floats, twice: Floats) -> tuple[Floats, Flags]:
+    """Predictions (draws, pairs, 2) and which draws are fragile. Fills `twice`, unless empty."""
+    white = whitening(queries[None], spreads(queries))[0](queries)[0]
+    white = white[:, white.any(axis=0)]
+    x = white.take(rows, axis=0)
+    squares, directions = np.linalg.eigh(x.mT @ x)
+    rotation = directions.mT / np.sqrt(np.maximum(squares, FRAGILE))[..., None]
+    basis = rotation @ x.mT  # draws, columns, pairs
+    theta = basis @ target[..., None]
+    residual, own = target - (theta.mT @ basis)[:, 0], 1 - np.einsum("fpr,fpr->fr", basis, basis)
 
-    basis, m, e = fit.basis[:, :, 0], fit.own[..., 0], fit.residual[..., 0]
-    twice = np.empty((n_draws, n_pairs, n_pairs))
-    step = max(1, 2**15 // n_pairs**2)
-    for part in (slice(k, k + step) for k in range(0, n_draws, step)):
-        # Each factor is one small matrix product, which is faster than broadcasting.
-        scaled = np.ascontiguousarray((basis[part] / np.sqrt(np.maximum(m[part], fit.floor))).mT)
-        schur = basis[part] @ scaled
-        np.subtract(m[part], np.square(schur, out=schur), out=schur)
-        schur[:, pairs, pairs] = 1
-        if schur.min() < fit.floor:
-            fragile[part] |= schur.min(axis=(1, 2)) < fit.floor
-            np.maximum(schur, fit.floor, out=schur)
-        left = np.concatenate([m[part], basis[part] * e[part]], axis=2)
-        right = np.concatenate([e[part], basis[part]], axis=2) / np.maximum(m[part], fit.floor)
-        np.divide(left @ np.ascontiguousarray(right.mT), schur, out=twice[part])
-    return once, twice, fragile
+    slopes = rotation.mT @ (theta - basis * (residual / np.maximum(own, FRAGILE))[:, None])
+    once = np.stack([np.einsum("fpr,pr->fr", slopes, white[j::2].T.copy()) for j in (0, 1)], axis=2)
+    fragile = (squares[:, 0] < FRAGILE) | (own.min(axis=1) < FRAGILE)
+    if twice.size:
+        fragile |= residuals_without_two(basis, residual, FRAGILE, out=twice)
+        twice[fragile] = 0
+    return once, fragile
 
 # %% ../nbs/method/19_batches.ipynb #34605c15
 @one_blas_thread
@@ -68,22 +57,21 @@ def analyse_batch(units: Units, plan: Plan, arms: Ints) -> tuple[Floats, Floats,
     if not views:
         return w.mean(axis=1), w.var(axis=1, ddof=1) / n_pairs, np.zeros(len(w), dtype=bool)
 
-    nested, imputed, errors, fragile = len(views) == 2, [], [], np.zeros(len(w), dtype=bool)
+    nested, imputed, fragile = len(views) == 2, [], np.zeros(len(w), dtype=bool)
+    errors = np.empty((3, len(w), n_pairs, n_pairs * nested))  # treated, control, differences
     if "outcomes" in views:
-        (t, t_errors, t_fragile), (c, c_errors, c_fragile) = (
-            _regress(units.covariates, rows, y[rows], nested) for rows in (treated, treated ^ 1)
-        )
-        imputed.append(t - c[..., ::-1])
-        errors.append(np.subtract(t_errors, c_errors, out=t_errors))
-        fragile |= t_fragile | c_fragile
+        t, t_fragile = _regress(units.covariates, treated, y[treated], errors[0])
+        c, c_fragile = _regress(units.covariates, treated ^ 1, y[treated ^ 1], errors[1])
+        imputed, fragile = [t - c[..., ::-1]], t_fragile | c_fragile
+        errors[0] -= errors[1]
     if "differences" in views:
         queries, _ = encode_pairs(units.covariates, plan.encoding)
-        once, twice, unsafe = _regress(queries, treated, w, nested)
-        imputed, errors, fragile = [*imputed, once], [*errors, twice], fragile | unsafe
+        once, unsafe = _regress(queries, treated, w, errors[2])
+        imputed, fragile = [*imputed, once], fragile | unsafe
 
     mixed = imputed[0]  # a-hat and b-hat
     if nested:
-        gram, _ = gram_nested(errors, np.arange(n_pairs))
+        gram, _ = gram_nested([errors[0], errors[2]], np.arange(n_pairs))
         alpha = best_mixture(gram, rounding_noise(y))[..., :1]
         mixed = alpha * imputed[0] + (1 - alpha) * imputed[1]
     residual = w - np.where(flipped, mixed[..., 1], mixed[..., 0])

@@ -50,10 +50,8 @@ def covariance_matrix(units: Units, plan: Plan) -> Floats:
     else:
         groups, imputed = np.arange(units.n_sets), impute_trial(units, plan).imputed
         work = partial(_adjustments_without, units, plan)
-        rows = spread(
-            work, range(units.n_sets), n_jobs=plan.n_jobs, progress=plan.progress, label="pairs"
-        )
-        without = np.array(rows)
+        run = partial(spread, n_jobs=plan.n_jobs, progress=plan.progress, label="pairs left out")
+        without = np.array(run(work, range(units.n_sets)))
     influence = (adjustments(units, imputed) - without[groups]) * (groups[:, None] != groups)
     return influence * influence.T
 
@@ -71,7 +69,7 @@ def check_size(units: Units, plan: Plan) -> None:
     limit = 2000 if len(plan.candidates) <= 1 else 500
     if units.n_sets > limit:
         raise DataError(
-            f"The covariances of {units.n_sets:,} pairs take quadratic time and memory. The limit is "
-            "2,000 pairs for one learner and one method, and 500 for a mixture. They shrink as a "
-            "trial grows, so use the ordinary variance."
+            f"The covariances of {units.n_sets:,} pairs take quadratic time and memory. The "
+            "limit is 2,000 pairs for one learner and one method, and 500 for a mixture. They "
+            "shrink as a trial grows, so use the ordinary variance."
         )

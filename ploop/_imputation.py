@@ -120,7 +120,8 @@ def impute(
         treated += model.treated_sign * once[model.treated_query]
         control += model.control_sign * once[model.control_query]
         if contrast is not None:
-            part = _by_set(twice * weight[watched], task.query_group[watched], task.n_groups)
+            twice *= weight[watched]
+            part = _by_set(twice, task.query_group[watched], task.n_groups)
             table = np.add(table, part, out=part) if table.size else part
     return Imputed(treated, control), table
 

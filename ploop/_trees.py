@@ -57,11 +57,9 @@ def _best_cut(
         entry = entries[_index(k)]
         left_weight += rows[_index(entry), 0]
         left_sum += rows[_index(entry), 1]
-        excess = left_sum - left_weight * mean
-        gain = excess * excess / (left_weight * (weight - left_weight))
-        gain *= (entry >> 32) != (entries[_index(k + 1)] >> 32)
-        cut = k + 1 if gain > best else cut
-        best = gain * (1 + 1e-9) if gain > best else best
+        excess, room = left_sum - left_weight * mean, left_weight * (weight - left_weight)
+        if excess * excess > best * room and (entry >> 32) != (entries[_index(k + 1)] >> 32):
+            cut, best = k + 1, excess * excess / room * (1 + 1e-9)
     return cut, best
 
 

@@ -37,8 +37,12 @@ class Units:
         """The units by set, then treated first, then by their values."""
         cell = 3 * self.group + (TREATED - self.arm)
         order = np.argsort(cell, kind="stable")
-        if (np.diff(cell[order]) == 0).any():
-            order = np.lexsort((self.outcome, self.size, *self.covariates.T, cell))
+        tied = np.diff(cell[order]) == 0
+        for values in (*self.covariates.T, self.size, self.outcome):
+            if not tied.any():
+                break
+            order = order[np.lexsort((values[order], np.cumsum(np.append(0, ~tied))))]
+            tied &= np.diff(values[order]) == 0
         return self.take(order)
 
     def take(self, index: Ints) -> Self:
