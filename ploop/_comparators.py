@@ -37,11 +37,14 @@ def unadjusted(units: Units) -> Analysis:
     imputed = Imputed(*(np.full(len(units.arm), mean) for mean in means))
     if units.p is None:
         residual, n = residuals(units, imputed), units.n_sets
-        variance, df = residual @ residual / (n * (n - 1)), float(n - 1)
+        variance, df = float(residual @ residual) / (n * (n - 1)), float(n - 1)
     else:
         arms = [units.outcome[units.arm == arm] for arm in (TREATED, CONTROL)]
         parts = np.array([y.var(ddof=1) / len(y) if len(y) > 1 else 0.0 for y in arms])
-        variance, df = parts.sum(), satterthwaite(parts, np.array([len(y) for y in arms], float))
+        variance, df = (
+            float(parts.sum()),
+            satterthwaite(parts, np.array([len(y) for y in arms], float)),
+        )
     return settled(Analysis(means[0] - means[1], variance, df, imputed), units)
 
 
@@ -76,18 +79,26 @@ def pair_table(trial: Experiment, imputed: Imputed, weights: dict[str, Floats]) 
     return pd.DataFrame(columns, index=trial._ids)
 
 
-def caution(units: Units, analysis: Analysis) -> None:
-    """Warn where the standard error should not be taken at face value."""
+def caution(units: Units, analysis: Analysis, baseline: float | None = None) -> None:
+    """Warn where the standard error should not be taken at face value.
+
+    `baseline` is the variance of the simple difference.
+    """
     if analysis.variance == 0:
         warn(
             "The variance is zero: the differences are identical, or are predicted exactly. The "
             "interval has no width. Check the outcome column, and see randomization_test."
         )
+    elif baseline == 0:
+        warn(
+            "The differences are identical, so the simple difference has no variance and this "
+            "standard error is only the learner's noise. Check the outcome column."
+        )
     elif units.n_sets < 10 and len(units.arm) >= 3 * units.n_sets:
         warn(
             f"With only {units.n_sets} blocks the variance has few degrees of freedom "
             f"({analysis.df:g}), however large they are, so the interval is wide and rough. "
-            "randomization_test does not have this limit."
+            "randomization_test is exact here, but no narrower."
         )
 
 # %% ../nbs/method/16_comparators.ipynb #0d78bdf2
@@ -105,6 +116,8 @@ def simple_difference(trial: Experiment) -> Result:
 def regression(trial: Experiment, *, pair_means: bool = False) -> Result:
     """Fogarty's Regression 1, or with `pair_means=True` his Regression 2."""
     units = units_of(trial)
+    if not isinstance(pair_means, bool | np.bool_):
+        raise DataError(f"pair_means={pair_means!r} must be True or False.")
     if not units.paired or np.ptp(units.size):
         raise DataError(
             "Fogarty's regressions are defined only for pairs of individuals, or of clusters with "

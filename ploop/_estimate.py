@@ -99,7 +99,8 @@ def estimate(
     plan, units = plan_for(trial, options | misspelt), units_of(trial)
     _check_positions(units, plan)
     analysis, weights = analyse(units, plan)
-    caution(units, analysis)
+    baseline = unadjusted(units).variance if units.covariates.size else None
+    caution(units, analysis, baseline)
 
     by_name = {c.name: column for c, column in zip(plan.candidates, weights.T, strict=True)}
     return Result(
@@ -110,7 +111,7 @@ def estimate(
         trial,
         partial(pair_table, trial, analysis.imputed, by_name),
         {name: float(column.mean()) for name, column in by_name.items()},
-        unadjusted(units).variance if units.covariates.size else None,
+        baseline,
     )
 
 # %% ../nbs/method/17_estimate.ipynb #04783863

@@ -79,11 +79,14 @@ def _learner(learner: Any, trial: Experiment) -> tuple[str, Learner]:
             )
     return name, Refit(learner)
 
-# %% ../nbs/toolkit/21_options.ipynb #5b3aace9
-def _crowded(units: Units, views: Sequence[str], arms: str) -> bool:
+# %% ../nbs/toolkit/21_options.ipynb #2fe6e0ba
+def _crowded(units: Units, views: Sequence[str], arms: str, folds: int | None) -> bool:
     """Warn if least squares has too many columns, and say whether it has more than it can fit."""
     z, n_units = units.covariates, len(units.arm)
-    if 4 * z.shape[1] + 4 < min(units.n_sets, n_units * min(units.p or 1, 1 - (units.p or 0))):
+    kept = 1 - 1 / folds if folds else 1
+    if 4 * z.shape[1] + 4 < kept * min(
+        units.n_sets, n_units * min(units.p or 1, 1 - (units.p or 0))
+    ):
         return False
     if "differences" in views:
         within = (np.diff(z, axis=0)[np.diff(units.group) == 0] != 0).any(axis=0).sum()
@@ -92,11 +95,14 @@ def _crowded(units: Units, views: Sequence[str], arms: str) -> bool:
         treated = (units.arm == TREATED).sum() if units.p is None else units.p * n_units
         smaller = min(treated, (units.arm != OTHER).sum() - treated)
         columns, rows = z.shape[1] + 1, int(smaller * (2 if arms == "pooled" else 1)) - 1
+    rows = min(rows, int(kept * (rows + 1)))
     if columns > 0.8 * rows:
         warn(
             f"learner='linear' fits {columns} coefficients to {rows} "
             f"{'units' if units.p else 'matched sets'} at a time. The estimate is unbiased but may "
             "be very noisy. Use learner='auto', or fewer covariates."
+            + " More folds would leave more to fit."
+            * bool(folds)
         )
     return bool(columns >= rows)
 
@@ -126,6 +132,14 @@ def _check_design(units: Units, options: dict[str, Any]) -> None:
             "Use simple_difference, or name no covariates."
         )
 
+
+def _check_refits(folds: int) -> None:
+    if folds > 500:
+        raise DataError(
+            f"Leaving out every two of {folds:,} folds takes {folds * (folds - 1) // 2:,} refits "
+            "of each model. The limit is 500 folds. Use fewer, or folds=None."
+        )
+
 # %% ../nbs/toolkit/21_options.ipynb #bfa550fe
 def make_plan(trial: Experiment, options: dict[str, Any]) -> Plan:
     """Check a full set of `estimate`'s options and choose the candidates."""
@@ -151,9 +165,14 @@ def make_plan(trial: Experiment, options: dict[str, Any]) -> Plan:
         candidates = auto_candidates(views, len(units.arm))
     else:
         candidates = [Candidate(view, learner, view) for view in views]
-        slow = slow or (name == "linear" and _crowded(units, views, options["arms"]))
+        slow = slow or (
+            name == "linear" and _crowded(units, views, options["arms"], options["folds"])
+        )
     if isinstance(learner, Refit) and options["folds"] is None and units.n_sets > 300:
         options["folds"] = 10
+    nested = len(candidates) > 1 and options["interpolation"] == "nested"
+    if isinstance(learner, Refit) and (nested or options["covariance"]):
+        _check_refits(options["folds"] or 0)
     return Plan(f"{name}, {method}", candidates, slow, trial._ids, **options)
 
 # %% ../nbs/toolkit/21_options.ipynb #14155252

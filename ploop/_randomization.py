@@ -19,13 +19,13 @@ import numpy as np
 from ._batch import analyse_batch, can_batch
 from ._designs import count_assignments, draw, every_assignment
 from ._errors import DataError, DataWarning, check_choice, check_count, check_fraction, warn
-from ._estimate import analyse, plan_for
+from ._estimate import DEFAULTS, analyse, plan_for
 from ._experiment import Experiment, units_of
-from ._options import Plan
+from ._options import Plan, complete
 from ._parallel import spread
 from ._result import as_html, as_text, studentize
 from ._units import TREATED, Floats, Ints, Units
-from ._variance import first_is_treated
+from ._variance import first_is_treated, variance_by_position
 
 # %% ../nbs/method/18_randomization.ipynb #c751599d
 def _statistic(units: Units, plan: Plan, arm: Ints) -> float:
@@ -157,8 +157,8 @@ def _interval(
     if units.p is None and smallest > 1 - level + 1e-12:
         cause = f"pairs or blocks ({units.n_sets})" if count <= n_resamples else "resamples"
         warn(
-            f"There are too few {cause} for a {100 * level:g}% interval: no p-value can be below "
-            f"{smallest:.3g}, so every effect is accepted. Ask for a lower level."
+            f"There are too few {cause} for a {100 * level:g}% interval: the smallest p-value to "
+            f"count on is {smallest:.3g}, so no effect is ruled out. Ask for a lower level."
         )
         return -math.inf, math.inf
 
@@ -176,7 +176,7 @@ def _interval(
             return sign * math.inf
         distance = _crossing(margin, start, 1e-8 if can_batch(units, plan) else 2e-3)
         if math.isinf(distance):
-            warn(f"Too few units to bound a {100 * level:g}% interval. Ask for a lower level.")
+            warn(f"Too few blocks or units for a {100 * level:g}% interval. Ask for a lower level.")
         return analysis.estimate + sign * distance * scale
 
     return end(-1), end(1)
@@ -195,11 +195,14 @@ def randomization_test(
     `alternative` is "two-sided", "greater" or "less". Every assignment is used if there are at most
     `n_resamples`. The other options are those of `estimate`; `random_state` also seeds the draws.
     """
+    complete(options, dict(randomization_test.__kwdefaults__ or {}) | DEFAULTS)
     check_choice("alternative", alternative, ("two-sided", "greater", "less"))
     check_count("n_resamples", n_resamples, 1)
     if not isinstance(effect, Real) or not math.isfinite(effect):
         raise DataError(f"effect={effect!r} must be a finite number, in the units of the outcome.")
     plan, units = plan_for(trial, options), units_of(trial)
+    if plan.variance == "by_position" and plan.candidates:  # refuse what `estimate` refuses
+        variance_by_position(np.zeros(units.n_sets), first_is_treated(units))
     reference = _reference(units, plan, n_resamples, effect)
     drawn = slice(None) if reference.exact else slice(1, None)
     return RandomizationTest(

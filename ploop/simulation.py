@@ -5,21 +5,24 @@
 # %% auto #0
 __all__ = ['Population', 'replicate', 'summarize', 'rerandomize']
 
-# %% ../nbs/studies/01_simulation.ipynb #fed9f6bc
+# %% ../nbs/studies/01_simulation.ipynb #bb1a867c
+import math
 import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from ._columns import as_frame
+from ._columns import as_frame, get_column, numbers
 from ._designs import count_assignments, draw, every_assignment
-from ._errors import DataError, check_count, check_fraction, warn
+from ._errors import DataError, DataWarning, check_count, check_fraction, warn
 from ._experiment import Experiment, units_of
+from ._options import complete
 from ._parallel import check_jobs, spread
 from ._result import Result
 from ._units import CONTROL, OTHER, TREATED, Floats, Ints
@@ -38,11 +41,10 @@ class Population:
         cls, data: Any, *, treated_outcome: str, control_outcome: str, **design: Any
     ) -> "Population":
         """One row per unit. `design` takes the arguments of `Experiment.from_long`."""
+        table = as_frame(data)
         if "treatment" not in design:
-            data, design = _first_treated(data, design), design | {"treatment": _ASSIGNED}
-        return _from_two(
-            partial(Experiment.from_long, data, **design), treated_outcome, control_outcome
-        )
+            table, design = _first_treated(table, design), design | {"treatment": _ASSIGNED}
+        return _from_two(Experiment.from_long, table, treated_outcome, control_outcome, design)
 
     @classmethod
     def unpaired(
@@ -51,15 +53,26 @@ class Population:
         """A Bernoulli trial. `design` takes the arguments of `Experiment.unpaired`."""
         check_fraction("p", p)
         table = as_frame(data)
+        if len(table) < 4:
+            raise DataError(
+                f"Too few units: at least 4 are needed, and the table has {len(table)}."
+            )
         n_treated = np.clip(round(p * len(table)), 2, len(table) - 2)
         table = table.assign(**{_ASSIGNED: np.arange(len(table)) < n_treated})
-        build = partial(Experiment.unpaired, table, treatment=_ASSIGNED, p=p, **design)
-        return _from_two(build, treated_outcome, control_outcome)
+        design = design | {"treatment": _ASSIGNED, "p": p}
+        return _from_two(Experiment.unpaired, table, treated_outcome, control_outcome, design)
 
     @classmethod
     def from_experiment(cls, trial: Experiment, *, effect: float = 0.0) -> "Population":
-        """The population that gave this trial, if treatment adds `effect` to every outcome."""
+        """The population that gave this trial, if treatment adds `effect` to every outcome.
+
+        Units in a third arm stay there in every assignment.
+        """
         units = units_of(trial)
+        if not isinstance(effect, Real) or not math.isfinite(effect):
+            raise DataError(
+                f"effect={effect!r} must be a finite number, in the units of the outcome."
+            )
         control = units.outcome - effect * (units.arm == TREATED)
         return cls(trial, control + effect, control)
 
@@ -86,6 +99,8 @@ class Population:
 
     def draw(self, random_state: int | np.random.Generator = 0) -> Experiment:
         """The trial that one random assignment reveals."""
+        if not isinstance(random_state, np.random.Generator):
+            check_count("random_state", random_state, 0)
         return _reveal(self, draw(units_of(self._trial), np.random.default_rng(random_state)))
 
     def assignments(self) -> Iterator[tuple[float, Experiment]]:
@@ -97,9 +112,16 @@ class Population:
 
     def exact_bias(self, estimator: Callable[[Experiment], Result]) -> float:
         """The estimator's mean over every assignment, less the true effect."""
+        if (units_of(self._trial).arm == OTHER).any():
+            warn(
+                "Units in a third arm stay there, so this is the bias given that arm, which need "
+                "not be zero for an unbiased estimator. Average it over the third arm's draws."
+            )
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            mean = sum(chance * estimator(trial).estimate for chance, trial in self.assignments())
+            mean = sum(
+                chance * _apply(estimator, trial).estimate for chance, trial in self.assignments()
+            )
         _warn_once([str(warning.message) for warning in caught])
         return mean - self.effect
 
@@ -111,18 +133,36 @@ class Population:
 _ASSIGNED = "(assigned)"
 
 
-def _first_treated(data: Any, design: dict[str, Any]) -> pd.DataFrame:
-    table = as_frame(data)
-    if design.get("cluster") is not None or design.get("pair") not in table.columns:
+def _first_treated(table: pd.DataFrame, design: dict[str, Any]) -> pd.DataFrame:
+    if design.get("cluster") is not None or design.get("pair") is None:
         raise DataError(
             "Give pair=, the name of a column. For blocks or clusters also give treatment=, "
             "a column with any one assignment that the design allows."
         )
-    return table.assign(**{_ASSIGNED: ~table[design["pair"]].duplicated()})
+    return table.assign(**{_ASSIGNED: ~get_column(table, design["pair"], "pair").duplicated()})
 
 
-def _from_two(build: Callable[..., Experiment], treated: str, control: str) -> Population:
-    first, second = build(outcome=treated, missing="raise"), build(outcome=control, missing="raise")
+def _from_two(
+    build: Callable[..., Experiment],
+    table: pd.DataFrame,
+    treated: str,
+    control: str,
+    design: dict[str, Any],
+) -> Population:
+    design = complete(
+        design, dict(build.__kwdefaults__ or {}) | {"treatment": None, "missing": "raise"}
+    )
+    t = numbers(get_column(table, treated, "treated_outcome"))
+    c = numbers(get_column(table, control, "control_outcome"))
+    if design["missing"] == "drop":  # a unit needs both of its outcomes
+        table = table.copy()
+        table[treated], table[control] = np.where(np.isnan(t + c), np.nan, [t, c])
+    with warnings.catch_warnings():
+        # The assignment in the table is only a stand-in, so a covariate may well match it.
+        warnings.filterwarnings("ignore", "Covariate .* tells the treated", DataWarning)
+        first = build(table, outcome=treated, **design)
+        warnings.simplefilter("ignore", DataWarning)  # the second build would repeat them
+        second = build(table, outcome=control, **design)
     units, other = units_of(first), units_of(second)
     if (units.arm == OTHER).any():
         raise DataError("A population has two arms. Keep only the rows of the two to compare.")
@@ -135,6 +175,16 @@ def _reveal(population: Population, arm: Ints) -> Experiment:
     return replace(population._trial, _units=units)
 
 
+def _apply(estimator: Callable[[Experiment], Result], trial: Experiment) -> Result:
+    result = estimator(trial) if callable(estimator) else None
+    if result is None or not hasattr(result, "estimate"):
+        raise DataError(
+            "An estimator must be a function from a trial to a Result, like ploop.estimate or "
+            "functools.partial(ploop.estimate, learner='linear')."
+        )
+    return result
+
+
 def _warn_once(messages: list[str]) -> None:
     for message in list(dict.fromkeys(messages))[:3]:
         warn(f"In some assignments: {message}")
@@ -145,21 +195,25 @@ _Estimators = Mapping[str, Callable[[Experiment], Result]]
 
 
 def _run(
-    source: _Source, estimators: _Estimators, level: float, seed: int, numbers: range
+    source: _Source, estimators: _Estimators, level: float, seed: int, batch: range
 ) -> tuple[list[tuple[Any, ...]], list[str]]:
     rows = []
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        for number in numbers:
+        for number in batch:
             rng = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=[number]))
             population = source if isinstance(source, Population) else source(rng)
+            if not isinstance(population, Population):
+                raise DataError(
+                    f"The function must return a Population, not {type(population).__name__}."
+                )
             trial, effect = population.draw(rng), population.effect
             for name, estimator in estimators.items():
-                result = estimator(trial)
+                result = _apply(estimator, trial)
                 low, high = result.conf_int(level)
-                rows.append(
-                    (number, name, result.estimate - effect, result.variance, low <= effect <= high)
-                )
+                rounding = 1e-12 * abs(effect)  # matters only to an interval with no width
+                covered = low - rounding <= effect <= high + rounding
+                rows.append((number, name, result.estimate - effect, result.variance, covered))
     return rows, [str(warning.message) for warning in caught]
 
 
@@ -180,6 +234,10 @@ def replicate(
         isinstance(estimators, Mapping) and estimators and all(map(callable, estimators.values()))
     ):
         raise DataError("estimators must map names to functions, like {'P-LOOP': ploop.estimate}.")
+    if not all(isinstance(name, str) for name in estimators):
+        raise DataError(f"The names of the estimators must be text, not {list(estimators)}.")
+    if progress not in (False, True, None):
+        raise DataError(f"progress={progress!r} must be True or False.")
     check_count("n_assignments", n_assignments, 2)
     check_count("random_state", random_state, 0)
     check_fraction("level", level)
@@ -193,7 +251,8 @@ def replicate(
 
 # %% ../nbs/studies/01_simulation.ipynb #7daddba8
 def _figures(runs: pd.DataFrame) -> dict[str, float]:
-    error, figures = runs["error"], {}
+    error = runs["error"]
+    figures: dict[str, float] = {}
     averaged = {
         "bias": error,
         "true_se": (error - error.mean()) ** 2 * len(error) / (len(error) - 1),
@@ -211,10 +270,14 @@ def _figures(runs: pd.DataFrame) -> dict[str, float]:
 
 def summarize(runs: pd.DataFrame) -> pd.DataFrame:
     """From the rows of `replicate` to one row for each estimator."""
+    for name in ("estimator", "error", "variance", "covered"):
+        if name not in getattr(runs, "columns", ()):
+            raise DataError(f"summarize needs the table from replicate, with its column {name!r}.")
     figures = {name: _figures(own) for name, own in runs.groupby("estimator", sort=False)}
     return pd.DataFrame.from_dict(figures, orient="index").rename_axis("estimator")
 
 
 def rerandomize(population: _Source, estimators: _Estimators, **options: Any) -> pd.DataFrame:
     """Bias, true and nominal standard error, coverage and MSE. The options are `replicate`'s."""
+    options = complete(options, dict(replicate.__kwdefaults__ or {}))
     return summarize(replicate(population, estimators, **options))
