@@ -44,11 +44,12 @@ refresh: export
 
 docs: $(VENV)/.dev
 	$(BIN)/python -c "from nbdev.serve import proc_nbs; proc_nbs(n_workers=0)"
-	cp _quarto.yml _proc/
+	@rm -rf build/book && mkdir -p build/book && cp -R _proc build/book/$(NBS) && cp _quarto.yml build/book
 	@if command -v quarto >/dev/null; then \
-	    quarto render _proc && rm -rf $(DOCS) && mv _proc/$(DOCS) $(DOCS) && echo "Open $(DOCS)/index.html"; \
+	    quarto render build/book && rm -rf $(DOCS) && mv build/book/$(DOCS) $(DOCS) \
+	        && echo "Open $(DOCS)/$(NBS)/index.html"; \
 	else \
-	    echo "The notebooks are processed, in _proc/. Rendering them needs Quarto, which is not installed."; \
+	    echo "The notebooks are processed, in build/book/. Rendering them needs Quarto, which is not installed."; \
 	    echo "Get it from https://quarto.org/docs/get-started/ and run 'make docs' again."; \
 	fi
 

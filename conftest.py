@@ -9,6 +9,14 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 
 
+def pytest_sessionstart(session):
+    """Compile the forest before any worker starts, so that no notebook prints the notice."""
+    if not hasattr(session.config, "workerinput"):
+        from ploop._trees import compiled
+
+        compiled()
+
+
 def pytest_collection_modifyitems(items):
     """nbdev-clean strips execution counts, and nbval takes a cell without one for unrun."""
     for item in items:

@@ -6,8 +6,6 @@ The part "populations" does the same on a smaller scale for many populations.
 
 import argparse
 import os
-import platform
-import re
 import time
 from collections.abc import Callable
 from functools import partial
@@ -18,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 import ploop
+from benchmarks.machine import hardware
 from ploop._parallel import spread
 from ploop.simulation import Population, rerandomize
 
@@ -77,13 +76,6 @@ def one_population(n_assignments: int, n_trees: int, case: tuple[str, int]) -> d
     return row | {f"{figure}:{name}": value for (figure, name), value in figures.items()}
 
 
-def processor() -> str:
-    """The processor's name, as well as the system will tell it."""
-    info = Path("/proc/cpuinfo")
-    found = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
-    return found[1] if found else platform.processor() or platform.machine()
-
-
 def write_table(folder: Path, n_assignments: int, n_jobs: int) -> None:
     ploop.estimate(twins("simpson").draw(), learner="forest")  # compiling is not timed
     start = time.perf_counter()
@@ -93,9 +85,7 @@ def write_table(folder: Path, n_assignments: int, n_jobs: int) -> None:
         "n_trees": ploop.Forest().n_trees,
         "seconds": round(time.perf_counter() - start, 1),
         "n_jobs": n_jobs,
-        "cores": os.cpu_count(),
-        "processor": processor(),
-        "system": f"{platform.system()}, Python {platform.python_version()}",
+        "hardware": hardware(),
     }
     table.round(5).to_csv(folder / "table1.csv")
     pd.DataFrame([run]).to_csv(folder / "table1_run.csv", index=False)

@@ -41,7 +41,7 @@ def auto_candidates(views: Sequence[str], n_units: int) -> list[Candidate]:
 def shrunk_mixture(gram: Floats, count: Ints, prior: Floats, noise: float) -> Floats:
     """Weights (sets, candidates) from Gram matrices that each sum over `count` residuals."""
     squares = np.einsum("gcc->gc", gram)
-    variance = squares.min(axis=1) / np.maximum(count, 1) + 1e-7 * squares.max(axis=1) + 1e6 * noise
+    variance = squares.min(axis=1) / np.maximum(count, 1) + 1e-7 * squares.max(axis=1) + noise
     away = np.eye(len(prior)) - prior[:, None]
     return on_simplex(gram / variance[:, None, None] + 4 * away.T @ away)
 

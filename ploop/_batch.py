@@ -12,7 +12,7 @@ from ._assembly import rounding_noise
 from ._downdate import residuals_without_two
 from ._imputation import encode_pairs
 from ._interpolation import best_mixture, gram_nested
-from ._linear import FRAGILE, LeastSquares, spreads, whitening
+from ._linear import FAINT, FRAGILE, LeastSquares, spreads, whitening
 from ._options import Plan
 from ._parallel import one_blas_thread
 from ._units import Flags, Floats, Ints, Units
@@ -29,8 +29,8 @@ def can_batch(units: Units, plan: Plan) -> bool:
 # %% ../nbs/method/19_batches.ipynb #c4ef7711
 def _regress(queries: Floats, rows: Ints, target: Floats, twice: Floats) -> tuple[Floats, Flags]:
     """Predictions (draws, pairs, 2) and which draws are fragile. Fills `twice`, unless empty."""
-    white = whitening(queries[None], spreads(queries))[0](queries)[0]
-    white = white[:, white.any(axis=0)]
+    whiten, (values,) = whitening(queries[None], spreads(queries))
+    white = whiten(queries)[0][:, np.append(True, values > FAINT * values.max())]
     x = white.take(rows, axis=0)
     squares, directions = np.linalg.eigh(x.mT @ x)
     rotation = directions.mT / np.sqrt(np.maximum(squares, FRAGILE))[..., None]

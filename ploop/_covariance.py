@@ -73,3 +73,9 @@ def check_size(units: Units, plan: Plan) -> None:
             "limit is 2,000 pairs for one learner and one method, and 500 for a mixture. They "
             "shrink as a trial grows, so use the ordinary variance."
         )
+    if units.n_sets * len(units.arm) > 20_000_000:
+        raise DataError(
+            f"The covariances of {units.n_sets:,} blocks with {len(units.arm):,} units would "
+            "exhaust memory. The limit is 20 million for blocks times units. Use the ordinary "
+            "variance."
+        )

@@ -44,7 +44,7 @@ def _invert(matrices: Floats, floor: float) -> tuple[Floats, Floats, Flags]:
     fragile = determinant < floor  # eigenvalues are at most 1, so the smallest is at least this
     fragile[fragile] = np.linalg.eigvalsh(matrices[fragile])[:, 0] < floor
     safe = np.where(fragile[..., None, None], np.eye(size), matrices)
-    return np.linalg.inv(safe), np.where(fragile, 1.0, determinant), fragile
+    return np.asarray(np.linalg.inv(safe), float), np.where(fragile, 1.0, determinant), fragile
 
 
 def _times(left: Floats, right: Floats) -> Floats:
@@ -96,27 +96,36 @@ class Downdate:
         basis, move = self.basis.take(groups, axis=1), self.first.move.take(groups, axis=1)
         return self.theta[:, None] - np.einsum("fgap,fga->fgp", basis, move[..., 0])
 
+    def stretch(self, queries: Floats, groups: Ints) -> Floats:
+        """Each query times I + Phi' M^-1 Phi of its own group."""
+        solved, stretched = _times(self.first.inverse, self.basis), queries.copy()
+        size = max(1, 2**16 // self.basis[:, 0].size)
+        for piece in (slice(k, k + size) for k in range(0, len(groups), size)):
+            reach = np.einsum("fqap,fqp->fqa", solved[:, groups[piece]], queries[:, piece])
+            stretched[:, piece] += np.einsum("fqap,fqa->fqp", self.basis[:, groups[piece]], reach)
+        return stretched
+
     def second(self, queries: Floats, groups: Ints) -> Iterator[tuple[slice, Floats, Step]]:
         """Predictions (fits, slice of second groups, queries) without the queries' own groups."""
         n_fits, n_groups, m, width = self.basis.shape
+        own, slot = np.unique(groups, return_inverse=True)  # a group's queries share its algebra
         basis, inverse, move = (
-            x.take(groups, axis=1) for x in (self.basis, self.first.inverse, self.first.move)
+            x.take(own, axis=1) for x in (self.basis, self.first.inverse, self.first.move)
         )
-        once = np.einsum("fqp,fqp->fq", queries, self.coefficients(groups))
-        reach = _times(inverse, np.einsum("fqap,fqp->fqa", basis, queries)[..., None])
-        stretched = (queries + np.einsum("fqap,fqa->fqp", basis, reach[..., 0])).mT
-        columns = basis.reshape(n_fits, -1, width).mT
+        once = np.einsum("fqp,fqp->fq", queries, self.coefficients(own)[:, slot])
+        stretched, columns = self.stretch(queries, groups).mT, basis.reshape(n_fits, -1, width).mT
 
-        stride = max(8, 2**15 // (len(groups) * m * m * n_fits))
-        for start in range(0, n_groups, stride):
-            part = slice(start, start + stride)
+        stride = max(8 if m == 1 else 1, 2**15 // (len(groups) * m * m * n_fits))
+        for part in (slice(k, k + stride) for k in range(0, n_groups, stride)):
             rows = self.basis[:, part].reshape(n_fits, -1, width)
-            hat = (rows @ columns).reshape(n_fits, -1, m, len(groups), m).swapaxes(2, 3)
+            hat = (rows @ columns).reshape(n_fits, -1, m, len(own), m).swapaxes(2, 3)
             schur = self.own[:, part, None] - _times(_times(hat, inverse[:, None]), hat.mT)
-            schur[:, np.arange(n_groups)[part, None] == groups] = np.eye(m)  # the same group twice
+            schur[:, np.arange(n_groups)[part, None] == own] = np.eye(m)  # the same group twice
             step = _step(
                 schur, self.residual[:, part, None] + _times(hat, move[:, None]), self.floor
             )
+            if not np.array_equal(own, groups):  # by query, bar the inverse, which nobody reads
+                step = Step(step.inverse, *(x.take(slot, axis=2) for x in step[1:]))  # type: ignore[arg-type]
             pull = (rows @ stretched).reshape(n_fits, -1, m, len(groups)).swapaxes(2, 3)
             yield part, once[:, None] - _times(pull[..., None, :], step.move)[..., 0, 0], step
 

@@ -152,7 +152,8 @@ def compare(trial: Experiment, *, learner: Any = "auto", **options: Any) -> pd.D
         try:
             results.append(regression(trial, pair_means=number == 2))
         except DataError as error:
-            warn(f"Regression {number} is left out. {error}")
+            cause = str(error).split(". ")[0]
+            warn(f"Regression {number} is left out. {cause}.")
     paired = units_of(trial).p is None
     for method in ("differences", "outcomes", "interpolated") if paired else ("outcomes",):
         result = estimate(trial, learner=learner, method=method, **options)

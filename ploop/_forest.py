@@ -36,6 +36,8 @@ class Forest:
     def __post_init__(self) -> None:
         check_count("n_trees", self.n_trees, 1)
         check_count("min_split", self.min_split, 2)
+        if self.skip_constant not in (False, True):
+            raise DataError(f"skip_constant={self.skip_constant!r} must be True or False.")
         if not isinstance(self.max_features, Real) or not 0 < float(self.max_features) <= 1:
             raise DataError(
                 f"max_features={self.max_features!r} must be a fraction of the columns, "

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._estimator import Imputed
 from ._learner import Task
@@ -48,7 +49,18 @@ def outcome_models(units: Units, arms: str) -> list[Model]:
     task = _task(units, features, y[rows], sets[rows], queries, np.tile(sets, 2))
     return [Model(task, each, 1, each + len(z), 1)]
 
-# %% ../nbs/method/09_tradeoff.ipynb #1d09b121
+# %% ../nbs/method/09_tradeoff.ipynb #fe765510
+def _drop_rounding(means: Floats, gaps: Floats) -> None:
+    """Zero the set means of a covariate centred within sets, lest they be scaled up into one."""
+
+    def negligible(rows: slice, columns: slice | Ints) -> Flags:
+        mean, gap = (np.abs(x[rows, columns]).max(axis=0) for x in (means, gaps))
+        return mean <= 1e-12 * gap
+
+    suspects = np.flatnonzero(negligible(slice(64), slice(None)))
+    means[:, suspects[negligible(slice(None), suspects)]] = 0
+
+
 def encode_pairs(covariates: Floats, encoding: str) -> tuple[Floats, Flags]:
     """For each unit, its pair's features with that unit first; and which columns are means."""
     n_units, width = covariates.shape
@@ -60,6 +72,7 @@ def encode_pairs(covariates: Floats, encoding: str) -> tuple[Floats, Flags]:
         own, out = covariates[start : start + 2048], both[start : start + 2048]
         partner = own.take(np.arange(len(own)) ^ 1, axis=0)
         out[:, :width], out[:, width:] = (own + partner) / 2, own - partner
+    _drop_rounding(both[:, :width], both[:, width:])
     return both, np.arange(2 * width) < width
 
 # %% ../nbs/method/09_tradeoff.ipynb #122ca38a
@@ -85,6 +98,7 @@ def centred_models(units: Units) -> list[Model]:
     offsets = z - z[starts][sets]  # exactly zero in a column that the whole set shares
     shifts = np.add.reduceat(offsets, starts, axis=0) / units.members[:, None]
     means, gaps = z[starts] + shifts, offsets - shifts[sets]
+    _drop_rounding(means, gaps)
 
     queries = np.block([[means[sets], gaps], [means[sets], -gaps]])
     rows = np.flatnonzero(units.arm != OTHER)
@@ -108,7 +122,8 @@ def impute(
     treated, control = np.zeros((2, len(models[0].treated_query)))
     table = np.zeros((0, 0))
     for model in models:
-        task, weight = model.task, np.zeros(0)
+        task = model.task
+        weight: NDArray[np.floating] = np.zeros(0)
         if contrast is not None:
             size = len(task.queries)
             weight = model.treated_sign * np.bincount(model.treated_query, contrast[0], size)

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ._batch import analyse_batch, can_batch
-from ._designs import count_assignments, draw, every_assignment
+from ._designs import count_assignments, draws, every_assignment
 from ._errors import DataError, DataWarning, check_choice, check_count, check_fraction, warn
 from ._estimate import DEFAULTS, analyse, plan_for
 from ._experiment import Experiment, units_of
@@ -52,7 +52,7 @@ def _drawn(units: Units, plan: Plan, numbers: range) -> Floats:
     rng = np.random.default_rng(
         np.random.SeedSequence(plan.random_state, spawn_key=[numbers.start])
     )
-    return _statistics(units, plan, np.array([draw(units, rng) for _ in numbers]))
+    return _statistics(units, plan, draws(units, rng, len(numbers)))
 
 # %% ../nbs/method/18_randomization.ipynb #7e5cf928
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,7 @@ def _reference(units: Units, plan: Plan, n_resamples: int, effect: float) -> _Re
     units = replace(units, outcome=units.outcome - effect * (units.arm == TREATED))
     inner = replace(plan, n_jobs=1, progress=False)
     statistic = float(_statistics(units, inner, units.arm[None])[0])
-    step = int(np.clip(2**21 // units.n_sets**2, 1, 200)) if can_batch(units, plan) else 8
+    step = int(np.clip(2**20 // units.n_sets**2, 1, 200)) if can_batch(units, plan) else 8
     run = partial(
         spread, n_jobs=plan.n_jobs, progress=plan.progress, label=f"assignments, by {step}"
     )

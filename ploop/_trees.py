@@ -22,16 +22,19 @@ from ._units import Floats, Ints
 Entries = NDArray[np.int64]
 
 
-def presort(columns: Floats, tolerance: Floats) -> Entries:
+def presort(columns: Floats, queries: Floats) -> Entries:
     """For each column (columns, rows), its rows in order of value, as `rank << 32 | row`."""
     entries = np.argsort(columns, axis=1, kind="stable").astype(np.int64, copy=False)
-    for column, values, gap in zip(entries, columns, tolerance, strict=True):
-        column[1:] |= np.cumsum(np.diff(values[column]) > gap, dtype=np.int64) << 32
+    for column, values, known in zip(entries, columns, np.sort(queries), strict=True):
+        starts = known[1:][np.diff(known) > 1e-12 * (known[-1] - known[0])]
+        column |= np.searchsorted(starts, values[column], side="right") << 32
     return entries
 
 # %% ../nbs/method/08_trees.ipynb #dab1e739
 # Without reference counting: the caller owns every array, and calls between kernels are free.
-_kernel = numba.njit(nogil=True, error_model="numpy", _nrt=False, no_cpython_wrapper=True)
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+_kernel = numba.njit(**_INNER)
 _index = np.uint32  # an unsigned index needs no check for wrapping round
 
 
@@ -68,7 +71,7 @@ def _partition(source: Entries, goal: Entries, goes_left: NDArray[np.uint8], n_l
     left, right = 0, n_left
     for k in range(len(source)):
         entry = source[_index(k)]
-        side = np.int64(goes_left[_index(entry)])
+        side: Any = np.int64(goes_left[_index(entry)])
         goal[_index(right + side * (left - right))] = entry
         left += side
         right += 1 - side
@@ -219,12 +222,11 @@ def compiled() -> Callable[..., None]:
         " f8[:, ::1], f8[:, ::1], i8[::1], f8[:, ::1], i8[:, :, ::1], u1[::1], i8[::1], i8[::1],"
         " i8[:, ::1], f8[:, ::1])"
     )
-    options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": False}
     with event.install_listener("numba:compile", _Notice()):
         try:
-            return numba.njit(signature, cache=bool(__package__), **options)(_grow)
+            return numba.njit(signature, cache=bool(__package__), **_OPTIONS)(_grow)
         except (RuntimeError, OSError):  # no writable place for a cache
-            return numba.njit(signature, **options)(_grow)
+            return numba.njit(signature, **_OPTIONS)(_grow)
 
 # %% ../nbs/method/08_trees.ipynb #a986adf1
 class Grower:
@@ -234,7 +236,7 @@ class Grower:
         self, features: Floats, target: Floats, group: Ints, queries: Floats, query_group: Ints
     ) -> None:
         columns, at = np.array(features.T, order="C"), np.array(queries.T, order="C")
-        entries = presort(columns, 1e-12 * np.ptp(at, axis=1))
+        entries = presort(columns, at)
         self.arrays = (
             entries,
             columns,

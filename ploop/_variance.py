@@ -30,7 +30,7 @@ def variance_by_position(residual: Floats, in_a: Flags) -> float:
             f"{'treated' if in_a.all() else 'control'} unit comes first in every pair, as happens "
             "when a file is sorted by arm. Use variance='pooled', which ignores the order of rows."
         )
-    return bound(np.mean(residual[in_a] ** 2), np.mean(residual[~in_a] ** 2), len(residual))
+    return bound((residual[in_a] ** 2).mean(), (residual[~in_a] ** 2).mean(), len(residual))
 
 # %% ../nbs/method/02_variance.ipynb #f9d030a1
 def variance_pooled(residual: Floats) -> float:

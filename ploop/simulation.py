@@ -19,7 +19,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from ._columns import as_frame, get_column, numbers
-from ._designs import count_assignments, draw, every_assignment
+from ._designs import count_assignments, draws, every_assignment
 from ._errors import DataError, DataWarning, check_count, check_fraction, warn
 from ._experiment import Experiment, units_of
 from ._options import complete
@@ -101,7 +101,8 @@ class Population:
         """The trial that one random assignment reveals."""
         if not isinstance(random_state, np.random.Generator):
             check_count("random_state", random_state, 0)
-        return _reveal(self, draw(units_of(self._trial), np.random.default_rng(random_state)))
+        (arm,) = draws(units_of(self._trial), np.random.default_rng(random_state), 1)
+        return _reveal(self, arm)
 
     def assignments(self) -> Iterator[tuple[float, Experiment]]:
         """Every possible trial, after its probability."""
