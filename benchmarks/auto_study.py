@@ -83,18 +83,19 @@ def main() -> None:
     tables = {}
     for name, source in {**SYNTHETIC, **real_trials(), **HARD}.items():
         trial = example(source)
-        draws = 2000 if trial.n_pairs <= 22 else 1000 if trial.n_pairs <= 200 else 500
+        draws = 2000 if trial.n_pairs <= 22 else 1000 if trial.n_pairs <= 100 else 400
         tables[name] = compare(source, draws, n_jobs).assign(fixed_in_advance=name not in HARD)
         print(
             name,
             tables[name].loc["auto", ["vs_simple", "vs_best", "coverage"]].tolist(),
             flush=True,
         )
-    pd.concat(tables, names=["scenario"]).to_csv(RESULTS / "auto_study.csv", float_format="%.4g")
+        so_far = pd.concat(tables, names=["scenario"])
+        so_far.to_csv(RESULTS / "auto_study.csv", float_format="%.4g")
 
     names = ["noise, 10 pairs", "linear, 10 pairs", "noise, 22 pairs", "varying effects, 50 pairs"]
     cases = [(name, "linear") for name in names] + [(name, "auto") for name in names[:2]]
-    effects = {case: covariance_effect(SYNTHETIC[case[0]], case[1], 600, n_jobs) for case in cases}
+    effects = {case: covariance_effect(SYNTHETIC[case[0]], case[1], 400, n_jobs) for case in cases}
     table = pd.DataFrame(effects).T.rename_axis(["scenario", "learner"])
     table.to_csv(RESULTS / "covariance_study.csv", float_format="%.4g")
 

@@ -18,7 +18,7 @@ from ._experiment import Experiment, units_of
 from ._imputation import encode_pairs
 from ._linear import spreads
 from ._result import Result
-from ._units import CONTROL, TREATED, Floats, Units
+from ._units import CONTROL, TREATED, Flags, Floats, Units
 from ._variance import satterthwaite
 
 # %% ../nbs/method/16_comparators.ipynb #f85ff2cd
@@ -112,6 +112,27 @@ def simple_difference(trial: Experiment) -> Result:
         analysis.estimate, analysis.variance, analysis.df, "Simple difference", trial, table
     )
 
+# %% ../nbs/method/16_comparators.ipynb #fef5af5e
+def _without_aliased(features: Floats, shared: Flags) -> Flags:
+    """The differences, and each mean that is independent of them, a constant and earlier means."""
+
+    def rank(columns: Flags) -> int:
+        design = np.column_stack([np.ones(len(features)), features[:, columns]])
+        return int(np.linalg.matrix_rank(design, rtol=1e-10))
+
+    kept = ~shared
+    for column in np.flatnonzero(shared):
+        wider = kept | (np.arange(len(kept)) == column)
+        kept = wider if rank(wider) > rank(kept) else kept
+    return kept
+
+
+def _project(features: Floats, difference: Floats) -> tuple[Floats, Floats, int]:
+    """Regress a constant and W on the features: slopes, both residuals, and the df left for W."""
+    targets = np.column_stack([np.ones(len(features)), difference])
+    slopes, _, rank, _ = np.linalg.lstsq(features, targets, rcond=1e-10)
+    return np.asarray(slopes, float), (targets - features @ slopes).T, len(features) - int(rank) - 1
+
 # %% ../nbs/method/16_comparators.ipynb #b97bf382
 def regression(trial: Experiment, *, pair_means: bool = False) -> Result:
     """Fogarty's Regression 1, or with `pair_means=True` his Regression 2."""
@@ -130,14 +151,20 @@ def regression(trial: Experiment, *, pair_means: bool = False) -> Result:
     difference, n = units.outcome[0::2] - units.outcome[1::2], units.n_sets
 
     # The intercept is the regression of W on the part of a constant that the covariates miss.
-    targets = np.column_stack([np.ones(n), difference])
-    slopes, _, rank, _ = np.linalg.lstsq(features[0::2], targets, rcond=1e-10)
-    constant, rest = (targets - features[0::2] @ slopes).T
-    df = n - rank - 1
+    slopes, (constant, rest), df = _project(features[0::2], difference)
+    aliased = pair_means and df >= 0 and constant @ constant < 1e-12
+    if aliased:
+        features = features[:, _without_aliased(features[0::2], shared[used])]
+        slopes, (constant, rest), df = _project(features[0::2], difference)
     if df < 1 or constant @ constant < 1e-12:
         raise DataError(
             f"The regression cannot separate the effect from {features.shape[1]} covariate columns "
             f"in {n} pairs. Use fewer covariates, or estimate(trial), which has no such limit."
+        )
+    if aliased:
+        warn(
+            "Regression 2 leaves out pair means that cannot be told from the effect, as happens "
+            "when a category is rare. Merge rare categories, or use estimate(trial)."
         )
     intercept = constant @ rest / (constant @ constant)
     variance = np.sum((rest - intercept * constant) ** 2) / df / (constant @ constant)

@@ -8,8 +8,6 @@ __all__ = ['Imputed', 'shares', 'arm_weights', 'residuals', 'effects']
 # %% ../nbs/method/01_estimator.ipynb #41884092
 from typing import NamedTuple
 
-import numpy as np
-
 from ._units import CONTROL, TREATED, Floats, Units
 
 # %% ../nbs/method/01_estimator.ipynb #6018afff

@@ -207,3 +207,17 @@ def test_compare_is_table_2():
     names = ["Simple difference", "Regression 1", "Regression 2"]
     assert list(table.index) == names + [f"P-LOOP ({method})" for method in order]
     assert list(table) == list(ploop.estimate(trial, **options).summary())
+
+
+def test_regression_2_survives_a_category_seen_in_one_unit():
+    """The category's mean and difference span a constant. Its pair is fitted exactly regardless."""
+    world = pairs(11)
+    rare = world.but(z=np.column_stack([world.z, np.arange(22) == 0]))
+    with pytest.warns(ploop.DataWarning, match="leaves out pair means"):
+        result = ploop.regression(rare.trial(), pair_means=True)
+    units = rare.trial()._units
+    treated, control = units.covariates[0::2], units.covariates[1::2]
+    means = (treated + control)[:, :2] / 2
+    design = np.column_stack([np.ones(11), treated - control, means - means.mean(axis=0)])
+    expected = np.linalg.lstsq(design, units.outcome[0::2] - units.outcome[1::2])[0][0]
+    assert_allclose([result.estimate, result.df], [expected, 11 - 6], rtol=1e-9)
