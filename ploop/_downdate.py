@@ -137,12 +137,14 @@ def downdate(basis: Floats, target: Floats, group: Ints, n_groups: int, floor: f
     return Downdate(*by_group(basis, residual, group, n_groups), theta, floor)
 
 # %% ../nbs/method/05_downdating.ipynb #f73ef2a6
+@np.errstate(divide="ignore", invalid="ignore")  # a fit that divides by zero is flagged
 def residuals_without_two(basis: Floats, residual: Floats, floor: float, out: Floats) -> Flags:
     """Put row k's residual without i and k in `out` (fits, i, k); flag the fragile fits.
 
     `basis` is (fits, columns, rows) and `residual` is (fits, rows).
     """
     n_fits, _, n_rows = basis.shape
+    basis = np.ascontiguousarray(basis)  # the products below are far quicker in this layout
     own = 1 - np.einsum("fpr,fpr->fr", basis, basis)
     root = np.sqrt(np.maximum(own, floor))
     right, s = basis / root[:, None], residual / root
@@ -158,6 +160,5 @@ def residuals_without_two(basis: Floats, residual: Floats, floor: float, out: Fl
         gap.reshape(len(gap), -1)[:, i :: n_rows + 1] = 0  # where i is k
         np.subtract(1, np.square(gap, out=gap), out=gap)
         least[fits] = np.minimum(least[fits], gap.min(axis=(1, 2)))
-        with np.errstate(divide="ignore", invalid="ignore"):  # such a fit is flagged
-            np.divide(above[fits, rows] @ below[fits], gap, out=out[fits, rows])
+        np.divide(above[fits, rows] @ below[fits], gap, out=out[fits, rows])
     return least * own.min(axis=1) < floor

@@ -6,8 +6,10 @@
 __all__ = ['Forest']
 
 # %% ../nbs/method/07_forest.ipynb #fef7456e
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from numbers import Real
 
 import numpy as np
@@ -48,25 +50,18 @@ class Forest:
         """Average the trees that lack the query's group, and those that lack a second group too."""
         if not task.features.size:
             return Mean().leave_out(task)
-        total, count, watched, absent = _grow_all(self, task)
-        once = _average(total, count[task.query_group])
-        together = absent.T @ absent if len(task.watched) else np.empty((task.n_groups, 0))
-        twice = _average(absent.T @ watched, together[:, task.query_group[task.watched]])
+        once, twice = _averages(_batches(self, task), task)
         if np.isnan(once).any() or np.isnan(twice).any():
             once, twice = map(_fill, (once, twice), Mean().leave_out(task))
         return once, twice
-
-
-def _average(total: Floats, count: Floats) -> Floats:
-    return np.divide(total, count, out=np.full(total.shape, np.nan), where=count > 0)
 
 
 def _fill(values: Floats, fallback: Floats) -> Floats:
     return np.where(np.isnan(values), fallback, values)
 
 # %% ../nbs/method/07_forest.ipynb #6ecdbbdd
-def _grow_all(forest: Forest, task: Task) -> tuple[Floats, Floats, Floats, Floats]:
-    """Sums by query and counts by group; and by tree, watched predictions and absent groups."""
+def _batches(forest: Forest, task: Task) -> Iterable[tuple[Floats, Floats]]:
+    """Out-of-bag predictions (trees, queries), and the groups absent from each bag."""
     from ploop._trees import Grower
 
     features, queries = task.features, task.queries
@@ -83,15 +78,28 @@ def _grow_all(forest: Forest, task: Task) -> tuple[Floats, Floats, Floats, Float
     )
     step = int(np.clip(2**21 // task.queries.size, 1, 170))
     batches = [range(k, min(k + step, forest.n_trees)) for k in range(0, forest.n_trees, step)]
-    grown = tracked(threaded(grow, batches, task.n_jobs), len(batches), "trees", task.progress)
+    return tracked(threaded(grow, batches, task.n_jobs), len(batches), "trees", task.progress)
 
+
+def _averages(batches: Iterable[tuple[Floats, Floats]], task: Task) -> tuple[Floats, Floats]:
+    """`once` and `twice`; NaN where no tree lacks the groups in question."""
     total, count = np.zeros(len(task.queries)), np.zeros(task.n_groups)
-    n_kept = forest.n_trees if len(task.watched) else 0
-    watched, absent = np.empty((n_kept, len(task.watched))), np.empty((n_kept, task.n_groups))
-    for (predictions, lacking), trees in zip(grown, batches, strict=True):
+    total_two = np.zeros((task.n_groups, len(task.watched)))
+    count_two = np.zeros((task.n_groups, task.n_groups if len(task.watched) else 0))
+    for predictions, absent in _joined(batches, count_two.shape[1]):
         total += predictions.sum(axis=0)
-        count += lacking.sum(axis=0)
-        if n_kept:
-            watched[trees.start : trees.stop] = predictions[:, task.watched]
-            absent[trees.start : trees.stop] = lacking
-    return total, count, watched, absent
+        count += absent.sum(axis=0)
+        if len(task.watched):
+            total_two += absent.T @ predictions[:, task.watched]
+            count_two += absent.T @ absent
+    groups = task.query_group
+    with np.errstate(invalid="ignore"):
+        return total / count[groups], total_two / count_two[:, groups[task.watched]]
+
+
+def _joined(batches: Iterable[tuple[Floats, Floats]], least: int) -> Iterator[tuple[Floats, ...]]:
+    """Batches of at least so many trees, so that a large table is not added to for a few."""
+    rest = iter(batches)
+    for first in rest:
+        more = list(islice(rest, least // len(first[0])))
+        yield tuple(map(np.vstack, zip(first, *more, strict=True))) if more else first

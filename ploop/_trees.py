@@ -7,6 +7,7 @@ __all__ = ['Entries', 'presort', 'compiled', 'Grower']
 
 # %% ../nbs/method/08_trees.ipynb #6fd3b401
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache
 from typing import Any
@@ -95,10 +96,10 @@ def _grow(
     min_split: int,
     persist: bool,
     sorted_rows: Entries,  # columns, rows
-    columns: Floats,  # columns, rows
+    features: Floats,  # rows, columns
     target: Floats,
     group: Ints,
-    queries: Floats,  # columns, queries
+    queries: Floats,  # queries, columns
     query_group: Ints,
     predictions: Floats,  # out, zeroed: trees, queries
     absent: Floats,  # out, zeroed: trees, groups
@@ -111,7 +112,7 @@ def _grow(
     nodes: Ints,
     sums: Floats,
 ) -> None:
-    n_columns, n_groups = len(columns), len(draws)
+    n_columns, n_groups = len(order), len(draws)
     for tree in range(len(predictions)):
         key = _random(seed, first_tree + tree)
         for g in range(n_groups):
@@ -173,11 +174,11 @@ def _grow(
 
             entries = lists[side, chosen, start:stop]
             low, high = (
-                columns[chosen, _index(entries[cut - 1])],
-                columns[chosen, _index(entries[cut])],
+                features[_index(entries[cut - 1]), chosen],
+                features[_index(entries[cut]), chosen],
             )
             middle = first + _route(
-                waiting[first:last], queries[chosen], low + (high - low) * 0.5000001
+                waiting[first:last], queries[:, chosen], low + (high - low) * 0.5000001
             )
             left_weight, left_total = 0.0, 0.0
             for k in range(len(entries)):
@@ -235,34 +236,32 @@ class Grower:
     def __init__(
         self, features: Floats, target: Floats, group: Ints, queries: Floats, query_group: Ints
     ) -> None:
-        columns, at = np.array(features.T, order="C"), np.array(queries.T, order="C")
-        entries = presort(columns, at)
-        self.arrays = (
-            entries,
-            columns,
-            np.array(target),
-            np.array(group),
-            at,
-            np.array(query_group),
-        )
-        self.kernel = compiled()
+        entries = presort(np.array(features.T, order="C"), np.array(queries.T, order="C"))
+        given = features, target, group, queries, query_group
+        self.arrays = entries, *(np.require(x, requirements=("C", "W")) for x in given)
+        self.kernel, self.local = compiled(), threading.local()
+
+    def _scratch(self, n_groups: int) -> tuple[NDArray[Any], ...]:
+        """Each thread keeps its own between batches, since fresh memory is slow to touch."""
+        (n_columns, n_rows), n_queries = self.arrays[0].shape, len(self.arrays[-1])
+        if not hasattr(self.local, "scratch"):
+            self.local.scratch = (
+                np.empty((n_rows, 2)),
+                np.empty((2, n_columns, n_rows), np.int64),
+                np.empty(n_rows, np.uint8),
+                np.empty(n_queries + 1, np.int64),
+                np.empty(n_columns, np.int64),
+                np.empty((n_rows, 6), np.int64),
+                np.empty((n_rows, 2)),
+            )
+        return np.empty(n_groups, np.int64), *self.local.scratch
 
     def grow(
         self, trees: range, *, seed: int, n_groups: int, n_tried: int, min_split: int, persist: bool
     ) -> tuple[Floats, Floats]:
         """Predictions (trees, queries), zero in the bag, and which groups each bag lacks."""
-        (n_columns, n_rows), n_queries = self.arrays[0].shape, len(self.arrays[-1])
-        outputs = np.zeros((len(trees), n_queries)), np.zeros((len(trees), n_groups))
-        scratch = (
-            np.empty(n_groups, np.int64),
-            np.empty((n_rows, 2)),
-            np.empty((2, n_columns, n_rows), np.int64),
-            np.empty(n_rows, np.uint8),
-            np.empty(n_queries + 1, np.int64),
-            np.empty(n_columns, np.int64),
-            np.empty((n_rows, 6), np.int64),
-            np.empty((n_rows, 2)),
-        )
+        outputs = np.zeros((len(trees), len(self.arrays[-1]))), np.zeros((len(trees), n_groups))
+        scratch = self._scratch(n_groups)
         self.kernel(
             seed, trees.start, n_tried, min_split, persist, *self.arrays, *outputs, *scratch
         )
