@@ -1,9 +1,12 @@
 """Time ploop beside its baselines, in one run: `make benchmark`. Use an otherwise idle machine.
 
-Every measurement has a fresh process and one thread, unless its name says two.
+Every measurement has a fresh process and one thread, unless its name says two. The list is run
+three times, so that a slow spell of the machine does not fall on one side of a ratio, and each case
+keeps its best round. A case of over a minute is run once.
 """
 
 import json
+import math
 import multiprocessing
 import os
 import resource
@@ -18,6 +21,7 @@ from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import numpy as np
@@ -116,8 +120,8 @@ def _measure(work: Work, n_pairs: int, n_covariates: int, ours: bool) -> dict[st
     seconds, variance = timed()
     allocated = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    if seconds < 15:  # a long run is timed once, and a short one at its best
-        seconds = min(timed()[0] for _ in range(int(np.clip(3 / seconds, 3, 30))))
+    if seconds < 5:  # time it again, warm and untraced, as the mean over about two seconds
+        seconds = fmean(timed()[0] for _ in range(math.ceil(2 / seconds)))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )
@@ -187,13 +191,15 @@ def main() -> None:
         **{f"auto, {n:,}": partial(measure, estimating, n) for n in (10**4, 10**5)},
         "one forest, 100,000": partial(baseline, one_forest, 10**5),
     }
-    rows = {}
-    for name, case in cases.items():
-        rows[name] = case()
-        print(
-            f"{name:<24}{rows[name]['seconds']:10.3f} s{rows[name]['peak_mb']:8.0f} MB", flush=True
-        )
-    pd.DataFrame(rows).T.rename_axis("case").to_csv(RESULTS / "speed.csv", float_format="%.5g")
+    rounds: dict[str, list[dict[str, float]]] = {name: [] for name in cases}
+    for name in list(cases) * 3:
+        if all(row["seconds"] < 60 for row in rounds[name]):
+            rounds[name].append(row := cases[name]())
+            print(f"{name:<24}{row['seconds']:10.3f} s{row['peak_mb']:8.0f} MB", flush=True)
+    best = {name: min(rows, key=lambda row: row["seconds"]) for name, rows in rounds.items()}
+    table = pd.DataFrame(best).T.rename_axis("case")
+    table["slowest_round"] = [max(row["seconds"] for row in rows) for rows in rounds.values()]
+    table.to_csv(RESULTS / "speed.csv", float_format="%.5g")
 
     packages = {name: version(name) for name in ("numpy", "numba", "scikit-learn")}
     about = {"hardware": hardware(), "packages": packages, "seconds": first_impressions()}

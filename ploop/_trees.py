@@ -62,8 +62,10 @@ def _best_cut(
         left_weight += rows[_index(entry), 0]
         left_sum += rows[_index(entry), 1]
         excess, room = left_sum - left_weight * mean, left_weight * (weight - left_weight)
-        if excess * excess > best * room and (entry >> 32) != (entries[_index(k + 1)] >> 32):
-            cut, best = k + 1, excess * excess / room * (1 + 1e-9)
+        if len(entries) > 64 and excess * excess <= best * room:
+            continue  # in a small node, this branch is too hard to predict to be worth taking
+        fall = excess * excess / room * ((entry >> 32) != (entries[_index(k + 1)] >> 32))
+        cut, best = max(cut, (fall > best * (1 + 1e-9)) * (k + 1)), max(best, fall)
     return cut, best
 
 
