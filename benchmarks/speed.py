@@ -1,8 +1,8 @@
 """Time ploop beside its baselines, in one run: `make benchmark`. Use an otherwise idle machine.
 
 Every measurement has a fresh process and one thread, unless its name says two. The list is run
-three times, so that a slow spell of the machine does not fall on one side of a ratio, and each case
-keeps its best round. A case of over a minute is run once.
+three times with each case next to its baseline, so that a ratio can be taken within a round and a
+slow spell of the machine spoils only one of the three.
 """
 
 import json
@@ -20,6 +20,7 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.metadata import version
+from itertools import product
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -120,7 +121,7 @@ def _measure(work: Work, n_pairs: int, n_covariates: int, ours: bool) -> dict[st
     seconds, variance = timed()
     allocated = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    if seconds < 5:  # time it again, warm and untraced, as the mean over about two seconds
+    if seconds < 10:  # time it again, warm and untraced, as the mean over about two seconds
         seconds = fmean(timed()[0] for _ in range(math.ceil(2 / seconds)))
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
@@ -184,22 +185,19 @@ def main() -> None:
         "estimates, 96": partial(baseline, estimating_often, 96, 2),
         **{f"linear, {n:,}": partial(measure, whole, n) for n in (10**4, 10**5, 10**6)},
         "lstsq, 1,000,000": partial(baseline, one_lstsq, 10**6),
-        "forest, 10,000": partial(measure, forest, 10**4),
         "two threads, 10,000": partial(measure, partial(forest, n_jobs=2), 10**4),
+        "forest, 10,000": partial(measure, forest, 10**4),
         "three forests, 10,000": partial(baseline, three_forests, 10**4),
         **{f"100 trees, {n:,}": partial(measure, small, n) for n in (10**4, 10**5)},
         **{f"auto, {n:,}": partial(measure, estimating, n) for n in (10**4, 10**5)},
         "one forest, 100,000": partial(baseline, one_forest, 10**5),
     }
-    rounds: dict[str, list[dict[str, float]]] = {name: [] for name in cases}
-    for name in list(cases) * 3:
-        if all(row["seconds"] < 60 for row in rounds[name]):
-            rounds[name].append(row := cases[name]())
-            print(f"{name:<24}{row['seconds']:10.3f} s{row['peak_mb']:8.0f} MB", flush=True)
-    best = {name: min(rows, key=lambda row: row["seconds"]) for name, rows in rounds.items()}
-    table = pd.DataFrame(best).T.rename_axis("case")
-    table["slowest_round"] = [max(row["seconds"] for row in rows) for rows in rounds.values()]
-    table.to_csv(RESULTS / "speed.csv", float_format="%.5g")
+    rows = []
+    for turn, name in product((1, 2, 3), cases):
+        row = cases[name]()
+        rows.append({"round": turn, "case": name, **row})
+        print(f"{turn}  {name:<24}{row['seconds']:10.3f} s{row['peak_mb']:8.0f} MB", flush=True)
+    pd.DataFrame(rows).to_csv(RESULTS / "speed.csv", index=False, float_format="%.5g")
 
     packages = {name: version(name) for name in ("numpy", "numba", "scikit-learn")}
     about = {"hardware": hardware(), "packages": packages, "seconds": first_impressions()}
