@@ -1,0 +1,104 @@
+"""The notebooks as a book: its order, its links, its settings, and the README's examples."""
+
+import ast
+import configparser
+import json
+import re
+import shlex
+import tomllib
+from pathlib import Path
+
+import pytest
+import yaml
+
+import ploop
+from ploop.__main__ import main
+
+ROOT = Path(__file__).resolve().parents[1]
+NOTEBOOKS = sorted(
+    p for p in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in p.parts
+)
+PAGES = [*NOTEBOOKS, ROOT / "README.md", ROOT / "CONTRIBUTING.md"]
+
+
+def prose(page):
+    if page.suffix == ".md":
+        return page.read_text()
+    cells = json.loads(page.read_text())["cells"]
+    return "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.+)", prose(page), flags=re.MULTILINE)
+    return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
+def test_quarto_lists_exactly_the_notebooks_in_their_order():
+    contents = yaml.safe_load((ROOT / "_quarto.yml").read_text())["website"]["sidebar"]["contents"]
+    listed = [contents[0], *(page for part in contents[1:] for page in part["contents"])]
+    existing = sorted(NOTEBOOKS, key=lambda path: (path.name != "index.ipynb", path))
+    assert [ROOT / page for page in listed] == existing
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
+def test_internal_links_resolve(page):
+    for link in re.findall(r"\]\(([^)\s]+)\)", re.sub(r"\$[^$]+\$", "", prose(page))):
+        if "://" not in link:
+            path, _, anchor = link.partition("#")
+            target = page.parent / path if path else page
+            assert target.exists(), link
+            assert not anchor or anchor.lower() in anchors(target), link
+
+
+def test_settings_agree_with_pyproject():
+    parser = configparser.ConfigParser()
+    parser.read(ROOT / "settings.ini")
+    pyproject = tomllib.loads((ROOT / "pyproject.toml").read_text())
+    project, nbdev = pyproject["project"], pyproject["tool"]["nbdev"]
+    assert dict(parser["DEFAULT"]) == {
+        "lib_name": project["name"],
+        "min_python": project["requires-python"].removeprefix(">="),
+        "license": project["license"],
+        **{key: nbdev[key] for key in ("lib_path", "nbs_path", "doc_path")},
+    }
+    quarto = yaml.safe_load((ROOT / "_quarto.yml").read_text())
+    assert quarto["project"]["output-dir"] == nbdev["doc_path"]
+
+
+def test_the_readme_runs_and_shows_what_it_prints(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    ploop.datasets.schools().to_csv("trial.csv", index=False)
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "README.md").read_text(), flags=re.DOTALL)
+    exec("\n".join(code for kind, code in blocks if kind == "python"), {})
+    assert capsys.readouterr().out == "".join(text for kind, text in blocks if kind == "text")
+
+    lines = "".join(code for kind, code in blocks if kind == "sh").splitlines()
+    commands = [shlex.split(line)[1:] for line in lines if line.startswith("ploop ")]
+    assert commands and all(main(arguments) == 0 for arguments in commands)
+
+
+# The order in which data flows. A module may import only from its own stage and earlier ones.
+STAGES = [
+    "_errors _units _parallel",
+    "_text _layout _cells _files datasets",
+    "_columns _treatment _covariates _sets _roster _experiment",
+    "_estimator _designs _learner _refit _downdate _linear _ridge _trees _forest",
+    "_imputation",
+    "_interpolation _auto _options",
+    "_variance _assembly _covariance _batch",
+    "_result _comparators _estimate _randomization",
+    "simulation plot __main__ __init__",
+]
+
+
+def test_imports_point_backwards_along_the_flow():
+    stage = {module: number for number, names in enumerate(STAGES) for module in names.split()}
+    modules = {path.stem: path for path in (ROOT / "ploop").glob("*.py") if path.stem != "_modidx"}
+    assert set(modules) == set(stage)
+    for name, path in modules.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and (
+                node.level or node.module.startswith("ploop.")
+            ):
+                source = (node.module or "__init__").removeprefix("ploop.")
+                assert stage[source] <= stage[name], f"{name} imports {source}"
