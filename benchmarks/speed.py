@@ -145,7 +145,10 @@ def measure(
 def first_impressions() -> dict[str, float]:
     """Seconds to import, to compile, and to stop after an interrupt."""
     small = "import ploop; from benchmarks.speed import *; estimating(synthetic(30, 2))()"
-    endless = "; print(flush=True); estimating(synthetic(20000, 10), learner='forest', n_jobs=2)()"
+    long = (  # a background job inherits an ignored interrupt, so restore the usual handler
+        "; signal.signal(signal.SIGINT, signal.default_int_handler); print(flush=True)"
+        "; estimating(synthetic(20000, 10), learner='forest', n_jobs=2)()"
+    )
     with tempfile.TemporaryDirectory() as cache:
         environment, times = os.environ | {"NUMBA_CACHE_DIR": cache}, []
         for code in ("import ploop", small, small):
@@ -153,19 +156,27 @@ def first_impressions() -> dict[str, float]:
             subprocess.run([sys.executable, "-c", code], env=environment, check=True)
             times.append(time.perf_counter() - start)
     pipes: dict[str, Any] = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    with subprocess.Popen([sys.executable, "-c", small + endless], **pipes) as process:
+    with subprocess.Popen([sys.executable, "-c", small + long], **pipes) as process:
         process.stdout.readline()  # type: ignore[union-attr]
         time.sleep(3)
         start = time.perf_counter()
         process.send_signal(signal.SIGINT)
-        process.communicate()
+        errors = process.communicate()[1]
     stop = time.perf_counter() - start
+    if b"KeyboardInterrupt" not in errors:
+        raise RuntimeError("The run ended without seeing the interrupt, so its time means nothing.")
     return {
         "import": times[0],
         "compile": times[1] - times[2],
         "first analysis, cached": times[2],
         "interrupt": stop,
     }
+
+
+def write_summary() -> None:
+    packages = {name: version(name) for name in ("numpy", "numba", "scikit-learn")}
+    about = {"hardware": hardware(), "packages": packages, "seconds": first_impressions()}
+    (RESULTS / "speed.json").write_text(json.dumps(about, indent=2) + "\n")
 
 
 def main() -> None:
@@ -198,10 +209,7 @@ def main() -> None:
         rows.append({"round": turn, "case": name, **row})
         print(f"{turn}  {name:<24}{row['seconds']:10.3f} s{row['peak_mb']:8.0f} MB", flush=True)
     pd.DataFrame(rows).to_csv(RESULTS / "speed.csv", index=False, float_format="%.5g")
-
-    packages = {name: version(name) for name in ("numpy", "numba", "scikit-learn")}
-    about = {"hardware": hardware(), "packages": packages, "seconds": first_impressions()}
-    (RESULTS / "speed.json").write_text(json.dumps(about, indent=2) + "\n")
+    write_summary()
 
 
 if __name__ == "__main__":
