@@ -99,11 +99,12 @@ def _mixture(units: Units, plan: Plan, gram: Floats, count: Ints) -> Floats:
 def _nested(units: Units, plan: Plan, groups: Ints) -> tuple[list[Imputed], Floats]:
     """Weights from the other groups, each imputed without this one."""
     treated, control = arm_weights(units)
+    observed = units.total((treated - control) * units.outcome)
     with np.errstate():  # which restores the buffer size
         np.setbufsize(1024)  # with the default, applying a vector to each row takes twice as long
         imputed, errors = run_candidates(units, plan, groups, contrast=(-treated, control))
         for table in errors:
-            table += units.total((treated - control) * units.outcome)
+            table += observed
     return imputed, _mixture(units, plan, *gram_nested(errors, groups))[groups]
 
 
