@@ -98,7 +98,7 @@ def _averages(batches: Iterable[tuple[Floats, Floats]], task: Task) -> tuple[Flo
 
 
 def _joined(batches: Iterable[tuple[Floats, Floats]], least: int) -> Iterator[tuple[Floats, ...]]:
-    """Batches of at least so many trees, so that a large table is not added to for a few."""
+    """Join batches until they hold `least` trees: each one costs a pass over the large tables."""
     rest = iter(batches)
     for first in rest:
         more = list(islice(rest, least // len(first[0])))

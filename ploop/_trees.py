@@ -62,8 +62,9 @@ def _best_cut(
         left_weight += rows[_index(entry), 0]
         left_sum += rows[_index(entry), 1]
         excess, room = left_sum - left_weight * mean, left_weight * (weight - left_weight)
+        # Skipping a poor cut pays only in a large node, where the branch is easy to predict.
         if len(entries) > 64 and excess * excess <= best * room:
-            continue  # in a small node, this branch is too hard to predict to be worth taking
+            continue
         fall = excess * excess / room * ((entry >> 32) != (entries[_index(k + 1)] >> 32))
         cut, best = max(cut, (fall > best * (1 + 1e-9)) * (k + 1)), max(best, fall)
     return cut, best
