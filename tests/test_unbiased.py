@@ -120,6 +120,13 @@ def test_awkward_data(name, trouble):
     assert abs(bias(*enumerated(trouble, n), learner=LEARNERS[name])) < 1e-10
 
 
+@pytest.mark.parametrize("trouble", ["collinear", "lone category"])
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("name", LEARNERS)
+def test_every_learner_and_method_on_deficient_covariates(name, method, trouble):
+    assert abs(bias(*enumerated(trouble), learner=LEARNERS[name], method=method)) < 1e-10
+
+
 @pytest.mark.parametrize("trouble", TROUBLES)
 @pytest.mark.parametrize("name", LEARNERS)
 def test_awkward_data_with_every_method(name, trouble):
