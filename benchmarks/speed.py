@@ -20,7 +20,6 @@ from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from importlib.metadata import version
-from itertools import product
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -203,9 +202,11 @@ def main() -> None:
         **{f"auto, {n:,}": partial(measure, estimating, n) for n in (10**4, 10**5)},
         "one forest, 100,000": partial(baseline, one_forest, 10**5),
     }
+    jobs = [(turn, name, job) for turn in (1, 2, 3) for name, job in cases.items()]
+    jobs.append((3, "auto, 1,000,000", partial(measure, estimating, 10**6)))  # too long to repeat
     rows = []
-    for turn, name in product((1, 2, 3), cases):
-        row = cases[name]()
+    for turn, name, job in jobs:
+        row = job()
         rows.append({"round": turn, "case": name, **row})
         print(f"{turn}  {name:<24}{row['seconds']:10.3f} s{row['peak_mb']:8.0f} MB", flush=True)
     pd.DataFrame(rows).to_csv(RESULTS / "speed.csv", index=False, float_format="%.5g")
