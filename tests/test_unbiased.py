@@ -78,11 +78,12 @@ def enumerated(name="plain", n=6):
     return population, enumerate_trials(population)
 
 
+@pytest.mark.parametrize("trouble", ["plain", "collinear", "lone category"])
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("name", LEARNERS)
-def test_every_learner_and_method(name, method):
-    n = 8 if name == "linear" else 6
-    assert abs(bias(*enumerated(n=n), learner=LEARNERS[name], method=method)) < 1e-10
+def test_every_learner_and_method(name, method, trouble):
+    n = 8 if (name, trouble) == ("linear", "plain") else 6
+    assert abs(bias(*enumerated(trouble, n), learner=LEARNERS[name], method=method)) < 1e-10
 
 
 @pytest.mark.parametrize(
@@ -110,21 +111,11 @@ def test_a_classifier_with_every_method(method):
     assert abs(conditional_bias(troubled("binary", 6), 0, **options)) < 1e-10
 
 
-@pytest.mark.parametrize(
-    "trouble",
-    ["collinear", "lone category", "wide", "missing", "outlying outcome", "far from zero"],
-)
+@pytest.mark.parametrize("trouble", ["wide", "missing", "outlying outcome", "far from zero"])
 @pytest.mark.parametrize("name", ["linear", "forest", "auto"])
 def test_awkward_data(name, trouble):
     n = 5 if trouble == "wide" else 6  # every linear fit is then a refit
     assert abs(bias(*enumerated(trouble, n), learner=LEARNERS[name])) < 1e-10
-
-
-@pytest.mark.parametrize("trouble", ["collinear", "lone category"])
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", LEARNERS)
-def test_every_learner_and_method_on_deficient_covariates(name, method, trouble):
-    assert abs(bias(*enumerated(trouble), learner=LEARNERS[name], method=method)) < 1e-10
 
 
 @pytest.mark.parametrize("trouble", TROUBLES)
