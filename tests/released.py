@@ -1,6 +1,6 @@
 """What a program written against ploop can see: names, arguments, flags, record keys and values.
 
-`released_0.1.0.json` is this description of version 0.1.0. Running this file prints the
+Each `released_VERSION.json` is this description of one release. Running this file prints the
 description of the installed version, which is how a release is frozen.
 """
 
@@ -12,6 +12,7 @@ import re
 import warnings
 from itertools import product
 
+import numpy as np
 from trials import METHODS, designs, pairs
 
 import ploop
@@ -45,7 +46,8 @@ def arguments(function):
 
 def flags():
     with contextlib.redirect_stdout(io.StringIO()) as shown:
-        main(["--help"])
+        for command in ([], ["pair"], ["assign"]):
+            main([*command, "--help"])
     return sorted(set(re.findall(r"^\s+(--[\w-]+)", shown.getvalue(), flags=re.MULTILINE)))
 
 
@@ -83,11 +85,32 @@ def record():
     return ploop.estimate(pairs(12).trial(), learner="linear").to_dict()
 
 
+def records():
+    """A record of every kind, as JSON holds it."""
+    world, options = pairs(24), {"learner": "linear"}
+    table = world.table().assign(
+        y=world.y + 20, took=world.arm * (np.arange(48) % 5 > 0), half=world.z[:, 0] > 0
+    )
+    roles = {"treatment": "arm", "pair": "set", "covariates": ["z0", "z1", "half"]}
+    trial, took = (ploop.Experiment.from_long(table, outcome=y, **roles) for y in ("y", "took"))
+    results = {
+        "estimate": ploop.estimate(trial, **options),
+        "simple_difference": ploop.simple_difference(trial),
+        "regression": ploop.regression(trial),
+        "randomization_test": ploop.randomization_test(trial, n_resamples=99, **options),
+        "subgroups": ploop.subgroups(trial, by="half", **options),
+        "ratio_of_means": ploop.ratio_of_means(trial, **options),
+        "ratio_of_effects": ploop.ratio_of_effects(trial, per=took, **options),
+    }
+    return {kind: json.loads(json.dumps(result.to_dict())) for kind, result in results.items()}
+
+
 if __name__ == "__main__":
     description = {
         "names": {name: arguments(value) for name, value in public_objects().items()},
         "flags": flags(),
         "record": record(),
+        "records": records(),
         "values": {name: values(*case) for name, case in analyses().items()},
     }
     # One line for each innermost list, so that a difference between releases is easy to read.
