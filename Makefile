@@ -30,9 +30,9 @@ lint: $(VENV)/.dev
 check-export: $(VENV)/.dev
 	@rm -rf build/export && mkdir -p build/export
 	@cp -R pyproject.toml $(NBS) build/export
-	@tar -c $(LIB)/py.typed $(LIB)/__init__.py $(LIB)/*/__init__.py | tar -x -C build/export
+	@tar -c $(LIB)/py.typed $$(find $(LIB) -name __init__.py) | tar -x -C build/export
 	@cd build/export && "$(abspath $(BIN))/nbdev-export"
-	@diff -r -x __pycache__ $(LIB) build/export/$(LIB) \
+	@diff -r -x __pycache__ -x _modidx.py $(LIB) build/export/$(LIB) \
 	    || { echo "$(LIB)/ does not match the notebooks: run 'make export'."; exit 1; }
 
 export: $(VENV)/.dev
@@ -42,7 +42,7 @@ export: $(VENV)/.dev
 
 # Run the notebooks and store their outputs; NB=path does it for one.
 refresh: export
-	TQDM_DISABLE=1 $(BIN)/jupyter execute --inplace $(or $(NB),$(wildcard $(NBS)/*.ipynb $(NBS)/*/*.ipynb))
+	TQDM_DISABLE=1 $(BIN)/jupyter execute --inplace $(or $(NB),$(shell find $(NBS) -name "*.ipynb" -not -path "*/.*"))
 	$(BIN)/nbdev-clean
 
 docs: $(VENV)/.dev

@@ -17,7 +17,7 @@ from ._errors import DataError, DataWarning
 from ._files.read import read_table
 from ._learners.forest import Forest
 from ._learners.interface import Learner, Task
-from ._method.covariance import CovarianceTerms
+from ._fitting.covariance import CovarianceTerms
 from ._report.report import Report, report
 from ._trial.experiment import Experiment
 

@@ -12,8 +12,8 @@ import ploop
 from ploop import DataError, DataWarning, Experiment, family
 from ploop._analysis.estimate import plan_for
 from ploop._analysis.family import shared_rankings
-from ploop._method.exact import Ranking
-from ploop._method.step_down import step_down
+from ploop._exact.statistic import Ranking
+from ploop._exact.step_down import step_down
 
 pytestmark = pytest.mark.filterwarnings("ignore::ploop.DataWarning")
 DESIGNS = designs(copies=4) | {

@@ -9,11 +9,11 @@ from trials import imputations, numbers, pairs, unpaired, world
 
 import ploop
 from ploop._analysis.estimate import plan_for
+from ploop._fitting import weighting
 from ploop._learners import default_trees, least_squares
 from ploop._learners.boosting import Boosting
 from ploop._learners.ridge import DowndatedRidge
 from ploop._learners.sums import Ridge
-from ploop._method import weighting
 from ploop._trial.experiment import units_of
 
 

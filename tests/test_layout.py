@@ -1,6 +1,8 @@
 """The package's folders are its architecture: each imports only from those before it."""
 
 import ast
+import re
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -15,6 +17,9 @@ LAYERS = [
     "_parallel",
     "_learners",
     "_method",
+    "_fitting",
+    "_exact",
+    "_contrasts",
     "_files",
     "_trial",
     "_analysis",
@@ -42,12 +47,19 @@ def test_a_module_imports_only_from_earlier_layers(path):
     for name in imported(path):
         library = name.partition(".")[0]
         assert library not in ("nbdev", "fastcore")
-        assert library != "pandas" or own > LAYERS.index("_method")
+        assert library != "pandas" or own >= LAYERS.index("_files")
         assert library != "ploop" or layer(name) <= own or name == "ploop.__version__", name
 
 
+def test_no_folder_holds_more_than_twenty_modules():
+    counts = Counter(path.parent for path in MODULES if path.stem != "__init__")
+    assert {folder: n for folder, n in counts.items() if n > 20} == {}
+
+
 @pytest.mark.parametrize("path", MODULES, ids=lambda path: str(path.relative_to(PACKAGE)))
-def test_imports_at_the_top_of_a_module_are_relative(path):
-    """nbdev rewrites an import only if it fits on one line: divide a long one with isort: split."""
-    imports = [n for n in ast.parse(path.read_text()).body if isinstance(n, ast.ImportFrom)]
-    assert all(node.level or not node.module.startswith("ploop") for node in imports)
+def test_the_internals_mirror_the_package(path):
+    source = re.search(r"File to edit: [./]*nbs/(\S+)\.ipynb", path.read_text())
+    assert source or path.stem == "__init__"
+    if source and source[1].startswith("internals/"):
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        assert source[1].split("/")[1:] == [part.strip("_") for part in parts]

@@ -199,7 +199,7 @@ def awkward(name):
     ],
 )
 def test_the_batched_linear_path_equals_the_plain_one(name, monkeypatch):
-    from ploop._method import redraws
+    from ploop._exact import redraws
 
     batched, used = redraws.analyse_batch, []
 

@@ -1,1 +1,1 @@
-"""The estimator on arrays. Nothing here knows of tables."""
+"""The paper's estimator, and the arrays that it needs."""

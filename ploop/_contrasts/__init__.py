@@ -1,0 +1,1 @@
+"""Arm means, ratios, subgroups, score intervals and bounds."""

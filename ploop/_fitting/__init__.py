@@ -1,0 +1,1 @@
+"""From the arrays of any design to an estimate and its variance."""
