@@ -47,6 +47,7 @@ class Units:
     p: float | None = None  # the chance of treatment, in an unpaired trial
     people: People | None = None  # if the table had a row for each person in a cluster
     stratum: Ints | None = None  # if the sets are parts of larger ones: each unit's larger set
+    lost: Flags | None = None  # units kept without an outcome; their size and outcome are zero
 
     def __getstate__(self) -> dict[str, object]:
         """The fields without the cached properties, so that use does not change a pickle's hash."""
@@ -66,7 +67,7 @@ class Units:
 
     def take(self, index: Ints) -> Self:
         """The units at `index`, in that order."""
-        names = ("outcome", "arm", "covariates", "group", "size", "row", "stratum")
+        names = ("outcome", "arm", "covariates", "group", "size", "row", "stratum", "lost")
         arrays = {name: values for name in names if (values := getattr(self, name)) is not None}
         return replace(self, **{name: x.take(index, axis=0) for name, x in arrays.items()})
 
