@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['RECORD_FORMAT', 'DEEPEST', 'LARGEST', 'versions', 'plain', 'describe', 'parameters_of', 'import_path', 'class_of',
-           'Call', 'call_of', 'as_bytes', 'digest', 'digests_by', 'fingerprint']
+           'Call', 'call_of', 'as_bytes', 'digest', 'digests_by', 'fingerprint', 'origin_of', 'provenance']
 
 # %% ../../nbs/internals/analysis/record.ipynb #c51ca2a2
 import hashlib
@@ -22,6 +22,7 @@ import scipy
 from .. import __version__
 from .._arrays import Floats, Ints
 from .._method.units import Units
+from .._trial.experiment import Experiment, units_of
 
 # %% ../../nbs/internals/analysis/record.ipynb #61498ca3
 RECORD_FORMAT = 2
@@ -141,3 +142,21 @@ def fingerprint(units: Units) -> str:
         insides = digests_by(cluster, persons, len(rows))
         rows = [row + inside for row, inside in zip(rows, insides, strict=True)]
     return "sha256:" + digest(digests_by(units.group, rows, units.n_sets)).hex()
+
+# %% ../../nbs/internals/analysis/record.ipynb #02bf9e23
+def origin_of(trial: Experiment) -> dict[str, Any]:
+    """How a trial was built from its table, and the fingerprint of what that gave."""
+    return {
+        "constructor": trial._constructor,
+        "arguments": trial._arguments,
+        "fingerprint": fingerprint(units_of(trial)),
+    }
+
+
+def provenance(trial: Experiment, call: Call | None, **other_trials: Experiment) -> dict[str, Any]:
+    """All that it takes, beside the table, to compute a result again, in plain values."""
+    function, options = call or (None, {})
+    record = versions() | {"function": function, "options": options} | origin_of(trial)
+    for name, other in other_trials.items():
+        record |= {f"{name}_{key}": value for key, value in origin_of(other).items()}
+    return dict(plain(record))

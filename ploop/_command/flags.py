@@ -51,7 +51,11 @@ TRIAL = {
     "event": flag(
         "the outcome's answer that counts as 1, unless it is as plain as yes/no", "ANSWER"
     ),
-    "missing": flag("for incomplete pairs: drop (default, with a warning) or raise", "NAME"),
+    "missing": flag(
+        "when an outcome is missing: drop (default; its partner goes too, with a warning), "
+        "keep (the partner stays) or raise",
+        "NAME",
+    ),
     "missing_codes": flag(
         "values that mean missing, such as -99, or for one column age=999; alone, there are none",
         "CODE",
@@ -96,7 +100,15 @@ QUESTIONS = {
         "COLUMN",
         nargs="+",
     ),
+    "per_event": flag("the answer in the --per column that counts as 1", "ANSWER"),
     "exact": flag("also give the randomization test and its interval"),
+    "attrition": flag("also show how far missing outcomes could have changed the result"),
+    "bounds": flag(
+        "the least and the most that the outcome can be, for the worst case of --attrition",
+        ("LOW", "HIGH"),
+        nargs=2,
+        type=float,
+    ),
 }
 TEST = {
     "effect": flag("the constant effect to test (default 0)", "NUMBER", type=float),
