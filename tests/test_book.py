@@ -27,7 +27,8 @@ def prose(page):
 
 def anchors(page):
     headings = re.findall(r"^#+ (.+)", prose(page), flags=re.MULTILINE)
-    return {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+    slugs = {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
+    return slugs | set(re.findall(r'<a id="(.+?)">', prose(page)))
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
