@@ -1,7 +1,6 @@
 setting = $(shell sed -n 's/^$(1) *= *//p' settings.ini)
 LIB := $(call setting,lib_path)
 NBS := $(call setting,nbs_path)
-DOCS := $(call setting,doc_path)
 
 PYTHON ?= python3
 VENV ?= .venv
@@ -45,16 +44,8 @@ refresh: export
 	TQDM_DISABLE=1 $(BIN)/jupyter execute --inplace $(or $(NB),$(shell find $(NBS) -name "*.ipynb" -not -path "*/.*"))
 	$(BIN)/nbdev-clean
 
-docs: $(VENV)/.dev
-	$(BIN)/python -c "from nbdev.serve import proc_nbs; proc_nbs(n_workers=0)"
-	@rm -rf build/book && mkdir -p build/book && cp -R _proc build/book/$(NBS) && cp _quarto.yml build/book
-	@if command -v quarto >/dev/null; then \
-	    quarto render build/book && rm -rf $(DOCS) && mv build/book/$(DOCS) $(DOCS) \
-	        && echo "Open $(DOCS)/$(NBS)/index.html"; \
-	else \
-	    echo "The notebooks are processed, in build/book/. Rendering them needs Quarto, which is not installed."; \
-	    echo "Get it from https://quarto.org/docs/get-started/ and run 'make docs' again."; \
-	fi
+docs:
+	$(PYTHON) -m book
 
 # The long runs. Each rewrites its files in benchmarks/results/.
 $(STUDIES) table1 false-alarms: $(VENV)/.dev

@@ -2,15 +2,23 @@ project:
   type: website
   output-dir: _docs
   render:
-    - nbs/index.ipynb
-    - nbs/**/*.ipynb
+    - /nbs/index.ipynb
+    - /nbs/**/*.ipynb
 
 execute:
   enabled: false # the stored outputs are the tested ones
 
+filters:
+  - book/pages.lua
+
 format:
   html:
     theme: cosmo
+    css: book/site.css
+    grid:
+      sidebar-width: 250px
+      body-width: 900px
+      margin-width: 200px
     toc: true
     toc-depth: 4 # down to the methods on the API page
 
@@ -20,19 +28,13 @@ website:
   sidebar:
     style: floating
     search: true
-    contents:
+    collapse-level: 1
+    contents: # a folder is listed in the order of its file names, under the title of its index
       - nbs/index.ipynb
-      - section: Guide
-        contents: nbs/guide
-      - section: Method
-        contents: nbs/method
-      - section: Examples
-        contents: nbs/examples
-      - section: Extensions
-        contents: nbs/extensions
-      - section: Evidence
-        contents: nbs/evidence
-      - section: Reference
-        contents: nbs/reference
-      - section: Internals
-        contents: nbs/internals
+      - auto: nbs/guide
+      - auto: nbs/method
+      - auto: nbs/examples
+      - auto: nbs/extensions
+      - auto: nbs/evidence
+      - auto: nbs/reference
+      - auto: nbs/internals

@@ -1,44 +1,32 @@
-"""The notebooks as a book: its order, its links, and its settings."""
+"""The notebooks as a book: what would spoil a page, and the settings."""
 
 import configparser
-import json
 import re
-import shutil
 import tomllib
 from pathlib import Path
 
 import pytest
 import yaml
-from nbdev.serve import proc_nbs
+
+from book.notebooks import link_faults, notebooks_in, source_faults
+from book.programs import QUARTO_VERSION
 
 ROOT = Path(__file__).resolve().parents[1]
-NOTEBOOKS = sorted(
-    p for p in (ROOT / "nbs").rglob("*.ipynb") if ".ipynb_checkpoints" not in p.parts
-)
-PAGES = [*NOTEBOOKS, ROOT / "README.md", ROOT / "CONTRIBUTING.md"]
 
 
-def prose(page):
-    if page.suffix == ".md":
-        return page.read_text()
-    cells = json.loads(page.read_text())["cells"]
-    return "\n".join("".join(cell["source"]) for cell in cells if cell["cell_type"] == "markdown")
+@pytest.mark.parametrize("path", notebooks_in(ROOT / "nbs"), ids=lambda path: path.stem)
+def test_a_notebook_is_fit_to_render(path):
+    assert list(source_faults(path)) == []
 
 
-def anchors(page):
-    headings = re.findall(r"^#+ (.+)", prose(page), flags=re.MULTILINE)
-    slugs = {re.sub(r"[^\w\- ]", "", heading).lower().replace(" ", "-") for heading in headings}
-    return slugs | set(re.findall(r'<a id="(.+?)">', prose(page)))
+@pytest.mark.parametrize("name", ["README.md", "CONTRIBUTING.md"])
+def test_links_resolve(name):
+    assert list(link_faults(ROOT / name)) == []
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda path: path.name)
-def test_internal_links_resolve(page):
-    for link in re.findall(r"\]\(([^)\s]+)\)", re.sub(r"\$[^$]+\$", "", prose(page))):
-        if "://" not in link:
-            path, _, anchor = link.partition("#")
-            target = page.parent / path if path else page
-            assert target.exists(), link
-            assert not anchor or anchor.lower() in anchors(target), link
+def test_each_folder_of_the_internals_opens_on_an_index():
+    folders = {path.parent for path in notebooks_in(ROOT / "nbs" / "internals")}
+    assert [folder.name for folder in folders if not (folder / "index.ipynb").exists()] == []
 
 
 def test_settings_agree_with_pyproject():
@@ -56,28 +44,11 @@ def test_settings_agree_with_pyproject():
     assert quarto["project"]["output-dir"] == nbdev["doc_path"]
 
 
-def test_the_site_has_no_signature_boxes_and_hides_the_api_pages_code(tmp_path, monkeypatch):
-    shutil.copy(ROOT / "pyproject.toml", tmp_path)
-    shutil.copytree(ROOT / "nbs", tmp_path / "nbs")
-    monkeypatch.chdir(tmp_path)
-    site = proc_nbs(n_workers=0)
-    pages = {path: json.loads(path.read_text())["cells"] for path in site.rglob("*.ipynb")}
-    assert site.is_relative_to(tmp_path) and len(pages) == len(NOTEBOOKS)
-    sources = ["".join(cell["source"]) for cells in pages.values() for cell in cells]
-    assert not any("show_doc(" in source for source in sources)
-
-    # nbdev drops a notebook's number from its page's name.
-    front = {path: "".join(cells[0]["source"]) for path, cells in pages.items()}
-    saved = {path.with_name(re.search("output-file: (.+)", front[path])[1]) for path in pages}
-    assert len(saved) == len(pages)
-
-    (code,) = (c for c in pages[site / "reference" / "01_api.ipynb"] if c["cell_type"] == "code")
-    assert "".join(code["source"]).startswith("#| echo: false\n#| output: asis\n")
-
-
-def test_the_workflow_runs_the_readmes_test_command_and_renders_the_site():
+def test_the_workflow_runs_what_the_ci_script_does_with_the_pinned_quarto():
     jobs = yaml.safe_load((ROOT / ".github" / "workflows" / "ci.yml").read_text())["jobs"]
-    runs = {name: [s["run"] for s in job["steps"] if "run" in s] for name, job in jobs.items()}
-    assert runs == {"test": ["make test"], "site": ["make docs"]}
-    assert re.search("^make test", (ROOT / "README.md").read_text(), flags=re.MULTILINE)
-    assert re.search("^docs:", (ROOT / "Makefile").read_text(), flags=re.MULTILINE)
+    steps = [step for job in jobs.values() for step in job["steps"]]
+    script = re.findall("^make .*", (ROOT / ".ci" / "run").read_text(), flags=re.MULTILINE)
+    assert [step["run"] for step in steps if "run" in step] == script == ["make test", "make docs"]
+
+    (setup,) = (step for step in steps if "quarto" in step.get("uses", ""))
+    assert setup["with"]["version"] == QUARTO_VERSION

@@ -28,11 +28,12 @@ jobs:
       - uses: actions/setup-python@v5
         with:
           python-version: "3.11"
-          cache: pip
       - uses: quarto-dev/quarto-actions/setup@v2
+        with:
+          version: 1.9.38
       - run: make docs
       - uses: actions/upload-artifact@v4
         with:
           name: site
           path: _docs
-          if-no-files-found: error # without Quarto, make docs only prints advice
+          if-no-files-found: error
