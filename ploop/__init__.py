@@ -3,7 +3,7 @@
 The names in `__all__` are the public interface. Modules that start with an underscore may change.
 """
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 from . import datasets, design, plot, simulation
 from ._analysis.comparators import regression, simple_difference

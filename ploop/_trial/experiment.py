@@ -7,16 +7,17 @@ __all__ = ['keyword_arguments', 'Experiment', 'units_of']
 
 # %% ../../nbs/internals/trial/experiment.ipynb #d9ab2f5f
 from collections.abc import Hashable, Iterable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, Literal, Self
 
 import pandas as pd
 
-from .._errors import DataError, check_fraction, first_few
+from .._errors import DataError, check_fraction, collected_warnings, first_few
 from .._method.units import Units
 from .columns import arrays_as_frame, as_list
-from .long import check_matching, read_long
+from .long import as_design, check_matching, read_long
 from .losses import Lost, counted, describe_lost
+from .roster import Source
 from .wide import read_wide, two_names, wide_covariates
 
 # %% ../../nbs/internals/trial/experiment.ipynb #4c03bf92
@@ -56,7 +57,8 @@ class Experiment:
         The names of the covariates.
     dropped : pandas.DataFrame
         What was left out as incomplete: the `id` of the set (without matching, of the row or
-        cluster), the `reason`, and the number of `rows`.
+        cluster), the `reason`, and the number of `rows`. The reason says so if the rest of the
+        set was kept.
     losses : pandas.DataFrame
         A row for each `arm`: the `individuals` in the table, the `individuals_missing` a value
         of their own, and the `individuals_lost` in all, which adds those dropped with their set;
@@ -95,6 +97,8 @@ class Experiment:
     _baseline: Mapping[str, pd.Series]  # the covariates as written, at the positions `Units.row`
     _constructor: str
     _arguments: Mapping[str, Any]
+    # Not an argument, so that a trial made from this one by `replace` does not inherit it.
+    _source: Source | None = field(default=None, init=False)
 
     @classmethod
     def from_long(
@@ -110,7 +114,7 @@ class Experiment:
         size: Hashable | None = None,
         treated: object = None,
         control: object = None,
-        missing: Literal["drop", "raise"] = "drop",
+        missing: Literal["drop", "keep", "raise"] = "drop",
         estimand: Literal["individuals", "clusters"] = "individuals",
         missing_codes: Any = None,
         event: object = None,
@@ -129,7 +133,8 @@ class Experiment:
         pair : column name, optional
             The pair ids. Give this or `block`.
         covariates : column names, optional
-            Numbers, dates or categories, all fixed before randomization. Gaps are filled.
+            Numbers, dates or categories, all fixed before randomization. Missing values are
+            filled.
         block : column name, optional
             The ids of matched sets or strata, of any size and with any number of arms.
         cluster : column name, optional
@@ -138,9 +143,11 @@ class Experiment:
             The number of people, if clusters were randomized and there is a row for each.
         treated, control : optional
             The levels of `treatment` to compare. With two levels, one is enough.
-        missing : {"drop", "raise"}, default "drop"
-            Whether a row without its outcome, treatment or id is dropped with a warning, along
-            with any set that then lacks an arm, or is an error.
+        missing : {"drop", "keep", "raise"}, default "drop"
+            What to do about a row without its outcome, treatment or id. "drop" leaves it out
+            with a warning, along with any pair or block that then lacks an arm. "keep" warns too,
+            but uses everybody who was observed, even one whose partner was not. "raise" makes it
+            an error. See `attrition` for what the losses could have done to the result.
         estimand : {"individuals", "clusters"}, default "individuals"
             Whether the effect is averaged over people, or counts each cluster once.
         missing_codes : value, list or dict, optional
@@ -189,7 +196,7 @@ class Experiment:
         outcome: Sequence[Hashable],
         covariates: Mapping[Any, Any] | Iterable[Hashable] = (),
         pair: Hashable | None = None,
-        missing: Literal["drop", "raise"] = "drop",
+        missing: Literal["drop", "keep", "raise"] = "drop",
         missing_codes: Any = None,
         event: object = None,
         summary_rows: Literal["skip", "keep"] = "skip",
@@ -227,7 +234,7 @@ class Experiment:
         arguments = keyword_arguments(
             locals(), covariates=wide_covariates(covariates), outcome=two_names("outcome=", outcome)
         )
-        return cls(**read_wide(data, arguments), _constructor="from_wide", _arguments=arguments)
+        return cls._build("from_wide", arguments, read_wide(data, arguments))
 
     @classmethod
     def from_arrays(
@@ -239,7 +246,7 @@ class Experiment:
         *,
         treated: object = None,
         control: object = None,
-        missing: Literal["drop", "raise"] = "drop",
+        missing: Literal["drop", "keep", "raise"] = "drop",
         missing_codes: Any = None,
         event: object = None,
         summary_rows: Literal["skip", "keep"] = "skip",
@@ -289,7 +296,7 @@ class Experiment:
         size: Hashable | None = None,
         treated: object = None,
         control: object = None,
-        missing: Literal["drop", "raise"] = "drop",
+        missing: Literal["drop", "keep", "raise"] = "drop",
         estimand: Literal["individuals", "clusters"] = "individuals",
         missing_codes: Any = None,
         event: object = None,
@@ -341,7 +348,7 @@ class Experiment:
         p: float = 0.5,
         treated: object = None,
         control: object = None,
-        missing: Literal["drop", "raise"] = "drop",
+        missing: Literal["drop", "keep", "raise"] = "drop",
         missing_codes: Any = None,
         event: object = None,
         summary_rows: Literal["skip", "keep"] = "skip",
@@ -384,8 +391,22 @@ class Experiment:
 
     @classmethod
     def _build(cls, constructor: str, arguments: dict[str, Any], fields: dict[str, Any]) -> Self:
-        arms = {"treated": fields["treated"], "control": fields["control"]}
-        return cls(**fields, _constructor=constructor, _arguments=arguments | arms)
+        arms = {name: fields[name] for name in ("treated", "control") if name in arguments}
+        source = fields.pop("_source")
+        trial = cls(**fields, _constructor=constructor, _arguments=arguments | arms)
+        object.__setattr__(trial, "_source", source)
+        return trial
+
+    def _with_missing(self, missing: str) -> Self:
+        """The trial that the same table gives under another rule for what is missing."""
+        if self._source is None or missing == self._arguments["missing"]:
+            return self
+        arguments = {**self._arguments, "missing": missing}
+        with collected_warnings():  # the user has seen those about this table
+            fields = self._source.assemble(self._baseline, missing)
+            fields = as_design(fields, self._source.roster, arguments)
+        del fields["_source"]
+        return replace(self, **fields, _arguments=arguments)
 
     @property
     def n_pairs(self) -> int:
@@ -394,8 +415,9 @@ class Experiment:
 
     @property
     def n_units(self) -> int:
-        """The number of things that were randomized and are analysed: individuals, or clusters."""
-        return len(self._units.arm)
+        """The number of randomized individuals or clusters that are analysed, less any lost."""
+        lost = self._units.lost
+        return len(self._units.arm) - (0 if lost is None else int(lost.sum()))
 
     @property
     def n_individuals(self) -> int:
@@ -413,7 +435,8 @@ class Experiment:
         if self.design == "unpaired":
             extent += f", unpaired, each treated with probability {self._units.p:g}"
         elif self.design == "complete":
-            extent += ", completely randomized"
+            stratified = self._arguments.get("block") is not None
+            extent += " in 1 block" if stratified else ", completely randomized"
         else:
             extent = f"{self.n_pairs:,} {self.design}, {extent}"
         if self.clustered:
