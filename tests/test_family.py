@@ -12,7 +12,7 @@ import ploop
 from ploop import DataError, DataWarning, Experiment, family
 from ploop._analysis.estimate import plan_for
 from ploop._analysis.family import shared_rankings
-from ploop._exact.statistic import Ranking
+from ploop._exact.ranking import Ranking
 from ploop._exact.step_down import step_down
 
 pytestmark = pytest.mark.filterwarnings("ignore::ploop.DataWarning")
@@ -42,7 +42,7 @@ def trials_of(w, table, names="yab"):
 
 def rankings(trials, n_resamples=1999, **options):
     plans = [plan_for(trial, options) for trial in trials.values()]
-    return shared_rankings(list(trials.values()), plans, n_resamples)
+    return shared_rankings(list(trials.values()), plans, n_resamples)[0]
 
 
 @pytest.mark.parametrize("design", DESIGNS)

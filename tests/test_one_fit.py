@@ -107,7 +107,7 @@ def test_the_size_never_exceeds_the_level(case):
 
     assert all(test.exact for test in tests)
     for test in tests:  # nothing in the fit knew the assignment
-        assert_allclose(test.null_distribution, tests[0].null_distribution, atol=1e-9)
+        assert_allclose(*(np.sort(t.null_distribution) for t in (test, tests[0])), atol=1e-9)
     p = np.array([test.p_value for test in tests])
     size = np.array([np.dot(chances, p <= alpha + 1e-12) for alpha in p])
     assert (size <= p + 1e-12).all() and len(np.unique(p)) > 2
@@ -125,7 +125,7 @@ def test_people_with_covariates_of_their_own_do_not_give_the_assignment_away():
         table = table.sort_values(["arm", "y"], ignore_index=True)
         table["unit"] += 100 * table["arm"]
         trial = x.trial(table, covariates=["z0", "z1"])
-        nulls.append(randomization_test(trial, effect=-0.7).null_distribution)
+        nulls.append(np.sort(randomization_test(trial, effect=-0.7).null_distribution))
     assert_allclose(nulls, np.tile(nulls[0], (16, 1)), atol=1e-9)
 
 

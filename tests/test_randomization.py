@@ -199,9 +199,9 @@ def awkward(name):
     ],
 )
 def test_the_batched_linear_path_equals_the_plain_one(name, monkeypatch):
-    from ploop._exact import redraws
+    from ploop._exact import procedure
 
-    batched, used = redraws.analyse_batch, []
+    batched, used = procedure.analyse_batch, []
 
     def declining(*arguments):
         used.append(True)
@@ -213,7 +213,7 @@ def test_the_batched_linear_path_equals_the_plain_one(name, monkeypatch):
         options = {"learner": "linear", "method": method, "encoding": encoding, "n_resamples": 20}
         fast = randomization_test(trial, **options)
         with monkeypatch.context() as patch:
-            patch.setattr(redraws, "analyse_batch", declining)
+            patch.setattr(procedure, "analyse_batch", declining)
             slow = randomization_test(trial, **options)
         assert used.pop() and fast.p_value == slow.p_value
         assert_allclose(fast.null_distribution, slow.null_distribution, rtol=1e-8, atol=1e-9)

@@ -19,7 +19,7 @@ from .._method.units import CONTROL, OTHER, TREATED, People, Units
 def _under_hypothesis(units: Units, effect: float) -> tuple[Units, int]:
     """The units with the outcomes that no assignment changes, and the decimals kept of them."""
     outcome = units.outcome + max(effect, 0) - effect * (units.arm == TREATED)
-    outcome[units.arm == OTHER] = 0
+    outcome[(units.arm == OTHER) | (units.size == 0)] = 0
     people = units.people
     spread = 0.0 if people is None else np.abs(people.deviation).max()
     scale = max(np.abs(outcome).max(), abs(effect), spread, 1e-280)
@@ -41,12 +41,12 @@ def ranks(columns: Sequence[Floats | Ints]) -> Ints:
     return rank
 
 
-def collection_ranks(rank: Ints, owner: Ints) -> Ints:
+def collection_ranks(rank: Ints, owner: Ints, n_owners: int = 0) -> Ints:
     """The rank of each owner, by how many things it has and then by their ranks."""
-    counts = np.bincount(owner)
+    counts = np.bincount(owner, minlength=n_owners)
     in_order, starts = rank[np.lexsort((rank, owner))], np.cumsum(counts) - counts
-    among_equals = np.empty_like(counts)
-    for count in np.unique(counts):
+    among_equals = np.zeros_like(counts)
+    for count in np.unique(counts[counts > 0]):
         owners = np.flatnonzero(counts == count)
         among_equals[owners] = ranks(list(in_order[starts[owners] + np.arange(count)[:, None]]))
     return ranks([counts, among_equals])
@@ -56,19 +56,27 @@ def _person_ranks(people: People) -> Ints:
     return ranks([*people.covariates.T, people.deviation])
 
 
-def _unit_and_set_ranks(units: Units, decimals: int) -> tuple[Ints, Ints]:
+def _baseline_ranks(units: Units) -> tuple[Ints, Ints]:
+    """The ranks of the units and of the sets by all that no constant effect moves."""
     known = [(units.arm == OTHER).astype(np.intp), *units.covariates.T, units.size]
-    if units.people is not None:  # no constant effect moves a person's deviation
+    if units.people is not None:
         cluster = units.locate(units.people.unit_row)
-        known.append(collection_ranks(_person_ranks(units.people), cluster))
-    baseline = ranks(known)
-    unit_rank = ranks([baseline, units.outcome])
+        known.append(collection_ranks(_person_ranks(units.people), cluster, len(units.arm)))
+    of_unit = ranks(known)
+    allocation = [units.arm_counts[:, 0]] if units.p is None else []
+    return of_unit, ranks([units.members, *allocation, collection_ranks(of_unit, units.group)])
 
+
+def _with_ties_broken(
+    units: Units, of_unit: Ints, of_set: Ints, decimals: int
+) -> tuple[Ints, Ints]:
+    """Those ranks, refined by the outcomes."""
+    of_unit = ranks([of_unit, units.outcome])
+    if of_set.max() + 1 == units.n_sets:  # no two sets tie
+        return of_unit, of_set
     total = np.zeros(units.n_sets, dtype=np.intp)  # whole numbers add up alike in any order
     np.add.at(total, units.group, np.rint(units.outcome * 10.0**decimals).astype(np.intp))
-    allocation = [units.arm_counts[:, 0]] if units.p is None else []
-    by_baseline, by_all = (collection_ranks(r, units.group) for r in (baseline, unit_rank))
-    return unit_rank, ranks([units.members, *allocation, by_baseline, total, by_all])
+    return of_unit, ranks([of_set, total, collection_ranks(of_unit, units.group)])
 
 # %% ../../nbs/internals/exact/blinding.ipynb #30339ba8
 def arrange(unit_rank: Ints, set_rank: Ints, group: Ints) -> tuple[Ints, Ints]:
@@ -95,14 +103,28 @@ class Blinded(NamedTuple):
     """A trial that is the same whichever assignment was drawn, if the hypothesis is true."""
 
     units: Units  # with blank arms; `row` is the position
+    alike: Ints  # shared by units that only outcomes tell apart
     kind: Ints  # shared by units that nothing tells apart
     origin: Ints  # the key to the blinding: each unit's position in the real trial
+    real_group: Ints  # and its set there
+
+    @property
+    def compared(self) -> Ints:
+        """The positions of the units in the two arms."""
+        return np.flatnonzero(self.units.arm != OTHER)
+
+    def set_ids(self, real_ids: Sequence[object]) -> list[object]:
+        """The user's names for the sets, in their new order, for a learner's error messages."""
+        firsts = np.cumsum(self.units.members) - self.units.members
+        return list(np.asarray(real_ids)[self.real_group[firsts]])
 
 
 def blind(units: Units, effect: float) -> Blinded:
     """The trial under the hypothesis that every effect is `effect`."""
     units, decimals = _under_hypothesis(units, effect)
-    unit_rank, set_rank = _unit_and_set_ranks(units, decimals)
+    unit_baseline, set_baseline = _baseline_ranks(units)
+    unit_rank, set_rank = _with_ties_broken(units, unit_baseline, set_baseline, decimals)
+    alike = ranks([set_baseline[units.group], unit_baseline])
     kind = ranks([set_rank[units.group], unit_rank])
     origin, group = arrange(unit_rank, set_rank, units.group)
     units = units.take(origin)
@@ -112,5 +134,5 @@ def blind(units: Units, effect: float) -> Blinded:
         cluster = units.locate(people.unit_row)
         order = np.lexsort((_person_ranks(people), cluster))
         people = replace(people.take(order), unit_row=cluster[order], row=np.arange(len(order)))
-    units = replace(units, group=group, row=np.arange(len(origin)), people=people)
-    return Blinded(with_blank_arms(units), kind[origin], origin)
+    blinded = replace(units, group=group, row=np.arange(len(origin)), people=people)
+    return Blinded(with_blank_arms(blinded), alike[origin], kind[origin], origin, units.group)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._arrays import Flags, Floats
-from .statistic import TIE, Ranking, extremity
+from .ranking import TIE, Ranking, extremity
 
 # %% ../../nbs/internals/exact/step_down.ipynb #1b196200
 class Standing(NamedTuple):
