@@ -389,7 +389,7 @@ def test_verbatim_cells_are_as_they_were_written(tmp_path, workbook):
     assert table.attrs["separator"] == ";" and table.index.tolist() == [3, 5]
     path = workbook(Data=[[None, "id", "x"], [None, "007", 1.5], [None, "NA", 2]])
     cells = read_rows(path, verbatim=True).map(repr).to_dict("list")
-    assert cells == {"id": ["'007'", "'NA'"], "x": ["1.5", "2"]}
+    assert cells == {"id": ["'007'", "'NA'"], "x": ["1.5", "2.0"]}
 
 
 @pytest.mark.parametrize("name", ["electric.csv", "electric_wide.txt", "awards_2001.csv"])

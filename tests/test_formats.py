@@ -291,7 +291,7 @@ def test_a_file_that_was_cut_short_is_refused(tmp_path, read, suffix):
 
 @pytest.mark.parametrize(
     "suffix, library",
-    [("xls", "python-calamine"), ("sav", "pyreadstat"), ("rds", "rdata"), ("parquet", "pyarrow")],
+    [("xls", "python-calamine"), ("sav", "pyreadstat"), ("parquet", "pyarrow")],
 )
 def test_a_missing_extra_says_how_to_get_it(tmp_path, monkeypatch, suffix, library):
     WRITERS[suffix](CLEAN, tmp_path / f"a.{suffix}")

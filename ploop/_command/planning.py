@@ -17,8 +17,8 @@ import pandas as pd
 from .flags import flag, only, parse_flags
 from .inputs import column_names, load_table
 from .outputs import check_output, saving
-from .spreadsheet import csv_bytes
-from .._errors import DataError, collected_warnings
+from .spreadsheet import csv_text, encoded, warn_of_changes
+from .._errors import DataError
 from ..design import assign, pair
 
 # %% ../../nbs/internals/command/planning.ipynb #fd6eab86
@@ -43,16 +43,16 @@ def prepare(args: dict[str, Any]) -> tuple[pd.DataFrame, Path]:
     return table, path
 
 
-def save(args: dict[str, Any], path: Path, added: pd.Series) -> None:
+def save(args: dict[str, Any], path: Path, table: pd.DataFrame, added: pd.Series) -> None:
     """Write the input's own cells, and the new column after them."""
-    with collected_warnings():  # the first reading has raised them
-        cells = load_table(args, verbatim=True)
+    cells = load_table(args, verbatim=True)
     if not cells.index.equals(added.index):
         raise DataError(f"{args['file']!r} gave other rows when read again. Run the command anew.")
-    cells[args["column"]] = added
-    content = csv_bytes(cells, cells.attrs.get("separator"))
+    extended = pd.concat([cells, added.rename(args["column"])], axis=1)
+    text = csv_text(extended, cells.attrs.get("separator"), args.get("decimal"))
     with saving("--output", path), open(path, "wb" if "overwrite" in args else "xb") as file:
-        file.write(content)
+        file.write(encoded(text))
+    warn_of_changes(table, text, args.get("decimal"))
 
 # %% ../../nbs/internals/command/planning.ipynb #5e6c7af4
 COLUMNS = {"nargs": "+", "action": "extend"}
@@ -77,7 +77,7 @@ def pair_file(argv: Sequence[str]) -> str:
         role: column_names(args.get(role, []), table.columns) for role in ("covariates", "within")
     }
     number = pair(table, **names, **only(args, ["missing_codes"]))
-    save(args, path, number)
+    save(args, path, table, number)
 
     sizes = number.value_counts()
     n_pairs, n_triples = (sizes == 2).sum(), (sizes == 3).sum()
@@ -92,7 +92,13 @@ def pair_file(argv: Sequence[str]) -> str:
 ASSIGNMENT = {
     "pair": flag("the ids of pairs and triples", "COLUMN"),
     "block": flag("the ids of sets of any size, in place of --pair", "COLUMN"),
-    "random_state": flag("the seed; choose it once and record it", "SEED", type=int, required=True),
+    "random_state": flag(
+        "the seed: a secret number of 30 digits or more, new for each cohort, such as "
+        "python -c 'import secrets; print(secrets.randbits(128))' gives",
+        "SEED",
+        type=int,
+        required=True,
+    ),
 }
 
 
@@ -108,11 +114,12 @@ def assign_file(argv: Sequence[str]) -> str:
     table, path = prepare(args)
     sets = {role: column_names(args[role], table.columns) for role in only(args, ["pair", "block"])}
     treated = assign(table, **sets, random_state=args["random_state"])
-    save(args, path, treated)
+    save(args, path, table, treated)
     return (
         f"Saved {treated.sum():,} treated (1) and {(treated == 0).sum():,} control (0) in column "
         f"{args['column']!r} of {args['output']}.\n"
-        f"Keep {args['file']} and the seed, {args['random_state']}: they reproduce this list."
+        f"Keep {args['file']} and the seed, {args['random_state']}: they reproduce this list.\n"
+        "Keep the seed secret until enrolment ends, and take a new one for another cohort."
     )
 
 # %% ../../nbs/internals/command/planning.ipynb #ee925dbe

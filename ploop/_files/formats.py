@@ -5,7 +5,8 @@
 # %% auto #0
 __all__ = ['MAX_FILE', 'MAX_UNPACKED', 'MAX_ROWS', 'MAX_COLUMNS', 'MAX_CELLS', 'KEEP_LESS', 'SIGNATURES', 'ZIP_PARTS',
            'OLE_PARTS', 'UNREAD', 'DECOMPRESSORS', 'CLUTTER', 'PAPERWORK', 'check_extent', 'pieces', 'load', 'reading',
-           'not_read', 'kind_of_zip', 'kind_of', 'check_unpacked', 'decompress', 'open_zip', 'only_member', 'unpacked']
+           'undecodable', 'not_read', 'kind_of_zip', 'kind_of', 'check_unpacked', 'decompress', 'open_zip',
+           'only_member', 'unpacked']
 
 # %% ../../nbs/internals/files/formats.ipynb #5f398997
 import io
@@ -74,7 +75,18 @@ def reading(kind: str, library: str = "a library") -> Iterator[None]:
             'pip install ".[files]"'
         ) from None
     except BaseException as error:
-        raise DataError(f"The {kind} file is damaged ({error}). Save it again.") from error
+        raise DataError(
+            f"Either the {kind} file is damaged, or it holds something that ploop cannot read "
+            f"({error}). If its own program opens it, save the table from there as CSV."
+        ) from error
+
+
+def undecodable(kind: str, detail: str) -> DataError:
+    """The refusal of text that is not in the encoding that its file declares."""
+    return DataError(
+        f"The text in the {kind} file cannot be decoded ({detail}). Give the file's encoding=, "
+        "such as 'latin1'."
+    )
 
 # %% ../../nbs/internals/files/formats.ipynb #59793df4
 SIGNATURES = {

@@ -18,7 +18,7 @@ class Note(TypedDict, total=False):
     """What a reader has to say about one column."""
 
     warnings: list[str]  # raised if the column is used
-    refusal: str  # raised if the column is used while it still has gaps
+    refusal: str  # raised if the column is used while it has missing values
     codes: dict[str, float]  # the number behind each label
 
 
