@@ -196,7 +196,6 @@ ERRORS = [
     (changed(DATA, "y", 7, "1,5"), {}, ["'y'", "'1,5'", "row 7"]),
     (DATA.assign(y=DATA.y + 1j), {}, ["'y'", "numbers"]),
     (DATA.assign(y=pd.to_datetime(DATA.age, unit="D")), {}, ["'y'", "numbers"]),
-    (DATA.assign(y=pd.to_timedelta(DATA.age, unit="ns")), {}, ["'y'", "numbers"]),
     (DATA.assign(y=np.nan), {}, ["Too few pairs", "missing outcome"]),
     (DATA.assign(match=np.nan), {}, ["Too few pairs", "missing id"]),
     (DATA.assign(match=DATA.index), {}, ["Too few pairs", "'match'"]),

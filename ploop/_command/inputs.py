@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['UNSUITED', 'layout_of', 'load_table', 'words', 'column_names', 'as_code', 'measured_columns', 'missing_codes',
-           'wide_trial', 'Source']
+           'wide_trial', 'about_per', 'Source']
 
 # %% ../../nbs/internals/command/inputs.ipynb #96db6c11
 import re
@@ -14,12 +14,13 @@ from typing import Any, Self
 import pandas as pd
 
 from .flags import DESIGN, FLAGS, TRIAL, only
-from .._errors import DataError, first_few, warn
+from .._errors import DataError, collected_warnings, first_few, warn
 from .._files.cells import tidy
 from .._files.read import read_rows
-from .._trial.checks.codes import holds_code
 from .._trial.columns import get_column
 from .._trial.experiment import Experiment
+from .._trial.missing_codes import holds_code
+from .._trial.outcome import answers_in
 
 # %% ../../nbs/internals/command/inputs.ipynb #2e7ac64b
 UNSUITED = {
@@ -118,6 +119,11 @@ def wide_trial(table: pd.DataFrame, options: dict[str, Any]) -> Experiment:
     return Experiment.from_wide(table, covariates=covariates, **options)
 
 # %% ../../nbs/internals/command/inputs.ipynb #a8d339ba
+def about_per(message: str) -> str:
+    """A message about an outcome, reworded for the column of --per."""
+    return re.sub(r"\bevent=", "per_event=", message)
+
+
 @dataclass(frozen=True, eq=False)
 class Source:
     """A table, and the flags that describe the trial in it, with the table's own column names."""
@@ -165,6 +171,28 @@ class Source:
         """A source for another column, to which --event does not apply."""
         return replace(self, options=only(self.options, self.options.keys() - {"event"}))
 
+    def per_trial(self, names: list[str], event: str | None = None) -> Experiment:
+        """The trial whose outcome is the column of --per. Its advice names --per-event."""
+        source = self.without_event()
+        if event is not None:
+            source = replace(source, options=source.options | {"event": event})
+        try:
+            with collected_warnings() as messages:
+                return source.trial([self.find("per", name) for name in names])
+        except DataError as error:
+            raise DataError(about_per(str(error))) from None
+        finally:
+            for message in messages:
+                warn(about_per(message))
+
+    def has_event(self, name: Any) -> bool:
+        """Whether --event is one of a column's answers, and not just one of its many numbers."""
+        column = get_column(self.table, name, "outcome")
+        codes = [code.rpartition("=")[2] for code in self.options.get("missing_codes", ())]
+        answers = answers_in([column[~holds_code(column, codes)]])
+        event = list(only(self.options, ["event"]).values())
+        return len(answers) <= 2 and bool(holds_code(column, event).any())
+
     def trials(self) -> dict[str, Experiment]:
         """A trial for each outcome of a family. --event is for those that have that answer."""
         names = self.options["outcome"]
@@ -172,7 +200,6 @@ class Source:
             raise DataError(
                 f"--outcome names {first_few(repeated)} more than once. Name each once."
             )
-        event = list(only(self.options, ["event"]).values())
-        having = [n for n in names if holds_code(get_column(self.table, n, "outcome"), event).any()]
+        having = [name for name in names if self.has_event(name)]
         others = self.without_event() if having else self
         return {str(name): (self if name in having else others).trial([name]) for name in names}

@@ -35,6 +35,7 @@ PHRASES = {
     r"estimate\(trial, learner='linear'\)": "--learner 'linear'",
     r"estimate\(trial\)": "P-LOOP",
     r"\brandomization_test(\(trial\))?": "--exact",
+    r"\bploop\.attrition\(trial\)": "--attrition",
     r"\bratio_of_means\b": "--ratio",
     # Options whose flags are spelt otherwise, or that are named without their equals sign.
     r"(?<=the file's )encoding=": "file_encoding=",

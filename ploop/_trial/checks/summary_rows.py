@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['LARGE', 'MOST_COLUMNS', 'MOST_ROWS', 'SURE_IF_MARKED', 'SURE', 'DOUBTFUL', 'odd_labels', 'names_rows',
-           'arms_and_strays', 'loosely', 'Sheet', 'anchored', 'outliers', 'unmarked_suspects', 'largest_if_sum',
+           'arms_and_strays', 'numbers_if_any', 'Sheet', 'anchored', 'outliers', 'unmarked_suspects', 'largest_if_sum',
            'suspects_by_arm', 'suspects', 'best_explanations', 'combined', 'judge', 'summary_rows', 'stale_totals']
 
 # %% ../../../nbs/internals/trial/checks/summary_rows.ipynb #a59ff851
@@ -59,7 +59,7 @@ def arms_and_strays(treatment: pd.Series) -> tuple[Ints, Flags]:
     return codes, (counts <= max(runner_up / 3, 1))[codes]
 
 # %% ../../../nbs/internals/trial/checks/summary_rows.ipynb #b573a3fd
-def loosely(column: pd.Series) -> Floats:
+def numbers_if_any(column: pd.Series) -> Floats:
     """Whatever numbers a column holds, with yes and no as 1 and 0, and NaN for anything else."""
     if column.dtype.kind in "biuf":
         values = column.to_numpy(dtype=float, na_value=np.nan)
@@ -84,7 +84,7 @@ class Sheet:
 
     def __post_init__(self) -> None:
         n = len(self.frame)
-        self.outcome = np.column_stack([loosely(column) for column in self.outcomes])
+        self.outcome = np.column_stack([numbers_if_any(column) for column in self.outcomes])
         self.arm, self.stray = np.zeros(n, dtype=np.intp), np.zeros(n, dtype=bool)
         if self.treatment is not None:
             self.arm, self.stray = arms_and_strays(self.treatment)
@@ -111,11 +111,11 @@ class Sheet:
     @cached_property
     def measures(self) -> Floats:
         """The outcomes, then the other columns that hold numbers."""
-        numeric = [loosely(column) for column in self.others if column.dtype.kind in "iuf"]
+        numeric = [numbers_if_any(column) for column in self.others if column.dtype.kind in "iuf"]
         return np.column_stack([self.outcome, *numeric[:MOST_COLUMNS]])
 
     def peer_groups(self, suspects: Ints) -> Iterator[Ints]:
-        """The ways to divide the rows for subtotals: by arm, set, category, or runs of rows."""
+        """The ways to divide the rows for subtotals: by arm, id, category, or runs of rows."""
         if self.treatment is not None:
             yield self.arm
         if not self.marked[suspects].all() or len(suspects) < 2:
