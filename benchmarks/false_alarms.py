@@ -1,10 +1,11 @@
 """How often the checks on a table speak up about a synthetic trial with nothing wrong in it.
 
-Run as `python -m benchmarks.false_alarms`. Warnings about rows with gaps are true, and not counted.
+Run as `python -m benchmarks.false_alarms`. Warnings of missing values are true, and not counted.
 """
 
 import argparse
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -28,20 +29,39 @@ SCALES = {
     "income": lambda z: np.exp(7 + 1.3 * z).round(),
     "change": lambda z: (6 * z).round(),
 }
-CHECKS = {  # by a phrase of the warning
+CHECKS = {  # by a pattern in the warning
     "Skipped": "a row of data is skipped",
     "may have a summary": "a row may be a summary",
     "code for a missing value": "a code for missing",
     "reproduce": "covariates reproduce the outcome",
     "copy of the outcome": "a pretest equals the outcome in every row",
     "tells the treated": "a covariate gives the treatment away",
-    "several waves": "several waves",
-    "on other rows": "a row for each event",
+    "looks like an id": "a covariate is an id",
+    "codes for two answers": "the outcome is coded 1 and 2",
+    "is blank in": "the outcome is blank in one arm",
+    "to be a unit|suggests|duplicated|table of counts|on other rows": "a row is not a unit",
+    "": "any check",
 }
 
 
+def bystanders(rng: np.random.Generator, treated: np.ndarray) -> dict[str, Any]:
+    """Columns that real files carry, and that could pass for ids, waves or counts."""
+    n, site = len(treated), np.sort(rng.integers(3, size=len(treated)))
+    return {
+        "enrolled": np.datetime64("2020-01-01") + rng.integers(900, size=n).astype("m8[D]"),
+        "site": site,
+        "subject": 1 + np.arange(n) - np.searchsorted(site, site),  # restarts at each site
+        "household_id": rng.integers(4 * n, size=n),
+        "month": rng.integers(1, 13, n),
+        "sessions": treated * rng.integers(11, size=n),
+        "cost": rng.integers(50, 900, n) * (rng.random(n) < 0.1 + 0.8 * treated),
+        "drug_level": rng.poisson(3 + 20 * treated),
+        "count": rng.poisson(3, n),
+    }
+
+
 def random_table(rng: np.random.Generator, design: str) -> pd.DataFrame:
-    """A trial with a pretest of any quality, on any scale, and sometimes with gaps."""
+    """A trial with a pretest of any quality, on any scale, and sometimes missing values."""
     n_units = 2 * rng.choice(SIZES)
     unit = np.arange(n_units).repeat(4 if design == "clusters" else 1)
     n, scale = len(unit), SCALES[rng.choice(list(SCALES))]
@@ -59,6 +79,7 @@ def random_table(rng: np.random.Generator, design: str) -> pd.DataFrame:
             "before": scale(ability),
             "age": rng.integers(18, 80, n),
             "sex": rng.choice(["f", "m"], n),
+            **bystanders(rng, treated),
         }
     )
     if n >= 40 and design != "wide" and rng.random() < 0.4:
@@ -72,7 +93,7 @@ def complaints(seed: int) -> list[str]:
     rng = np.random.default_rng(seed)
     design = DESIGNS[seed % len(DESIGNS)]
     table = random_table(rng, design)
-    covariates = ["before", "age", "sex"][: rng.integers(4)]
+    covariates = ["before", "age", "sex", "enrolled"][: rng.integers(5)]
     if rng.random() < 0.5:
         table = table.drop(columns=table.columns.difference(["set", "unit", "t", "y", *covariates]))
     roles: dict[str, Any] = {"outcome": "y", "treatment": "t", "covariates": covariates}
@@ -94,7 +115,8 @@ def complaints(seed: int) -> list[str]:
             if "copy of the outcome" not in str(error):
                 raise
             messages.append(str(error))
-    return [check for phrase, check in CHECKS.items() if any(phrase in m for m in messages)]
+    alarms = [message for message in messages if not message.startswith("Dropped")]
+    return [check for words, check in CHECKS.items() if any(re.search(words, m) for m in alarms)]
 
 
 def main() -> None:

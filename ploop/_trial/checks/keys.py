@@ -107,7 +107,7 @@ def as_key(column: pd.Series, arm: Ints, original: Flags, n_columns: int) -> Key
     exceptions = np.sum(~in_one_arm) * np.log(np.sum(sizes > 1))  # they could be any of the values
     log_chance = np.log(q) * repeats.clip(0, 3)[in_one_arm].sum() + exceptions
     if named or is_serial(labels):
-        return key._replace(sure=not named or log_chance < np.log(0.01))
+        return key._replace(sure=not named or bool(log_chance < np.log(0.01)))
     if log_chance > np.log(0.001 / n_columns):
         return None
     shuffled = np.count_nonzero(np.diff(its_arm)) >= max(4, len(labels) / 5)
