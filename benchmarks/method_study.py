@@ -2,7 +2,8 @@
 
 The part "covariances" measures the covariances' share of the variance, and what adding them does.
 The part "schools" repeats the running example on more pairs and many synthetic populations.
-Every draw is a new population with a new assignment.
+Every draw of those two is a new population with a new assignment.
+The part "patterns" counts how often the paper's Table 2, on synthetic schools, has each winner.
 """
 
 import argparse
@@ -16,17 +17,20 @@ import pandas as pd
 from scipy import stats
 
 import ploop
+from benchmarks.runs import RESULTS, ratio
 from ploop._arrays import Floats
 from ploop._parallel import spread
+from ploop.simulation import Population
 
-RESULTS = Path(__file__).parent / "results"
+COVARIATES = {"pretest": ["pretest"], "pretest and type": ["pretest", "school_type"]}
+PATTERNS = ("Regression 1 beats every P-LOOP row", "the paper's pattern", "neither")
 
 
 class NearestNeighbour:
     """An unstable learner: it copies the closest pair, however many pairs there are."""
 
     def leave_out(self, task: ploop.Task) -> tuple[Floats, Floats]:
-        distance = np.abs(task.queries[:, -1, None] - task.features[:, -1])  # in the covariate gap
+        distance = np.abs(task.queries[:, -1, None] - task.features[:, -1])  # in the difference
         distance[task.query_group[:, None] == task.group] = np.inf
         closest, runner_up = np.argpartition(distance, 1, axis=1)[:, :2].T
         once, fallback = task.target[closest], task.target[runner_up]
@@ -34,10 +38,10 @@ class NearestNeighbour:
         return once, np.where(closest_is_out, fallback[task.watched], once[task.watched])
 
 
-# For each case: how fast the effect grows with the squared covariate gap, and the learner.
+# For each case: how fast the effect grows with the squared covariate difference, and the learner.
 CASES: dict[str, tuple[float, str | NearestNeighbour]] = {
     "constant effect": (0.0, "linear"),
-    "effect grows with the gap": (1.0, "linear"),
+    "varying effect": (1.0, "linear"),
     "nearest neighbour": (0.0, NearestNeighbour()),
 }
 
@@ -48,8 +52,8 @@ def mean_with_error(name: str, values: pd.Series) -> dict[str, float]:
 
 def ratio_with_error(name: str, above: pd.Series, below: pd.Series) -> dict[str, float]:
     """The ratio of two means over the same draws, and its error by the delta method."""
-    ratio = above.mean() / below.mean()
-    return {name: ratio, f"{name}_mc": (above - ratio * below).sem() / below.mean()}
+    value, error = ratio(above, below)
+    return {name: value, f"{name}_mc": error}
 
 
 def covariance_draw(case: str, n_pairs: int, rng: np.random.Generator) -> dict[str, float]:
@@ -118,6 +122,34 @@ def schools_row(n_draws: int, cell: tuple[float, int]) -> dict[str, object]:
     return {"tilt": tilt, "pairs": n_pairs, "draws": n_draws, **figures}
 
 
+def pattern(variance: pd.Series) -> str:
+    """Which rows of the paper's Table 2 report the smallest variances."""
+    ploop_rows, regressions = variance.filter(like="P-LOOP"), variance.filter(like="Regression")
+    if variance["Regression 1"] < ploop_rows.min():
+        return PATTERNS[0]
+    if ploop_rows.drop("P-LOOP (differences)").max() < regressions.min():
+        return PATTERNS[1]
+    return PATTERNS[2]
+
+
+def pattern_rows(n_draws: int, cell: tuple[str, str]) -> list[dict[str, object]]:
+    redrawn, covariates = cell
+    rng, found = np.random.default_rng(0), []
+    for draw in range(n_draws):
+        seed = draw if redrawn == "new schools" else 0
+        population = Population.from_long(
+            ploop.datasets.schools(potential_outcomes=True, random_state=seed),
+            treated_outcome="if_treated",
+            control_outcome="if_control",
+            pair="pair",
+            covariates=COVARIATES[covariates],
+        )
+        found.append(pattern(ploop.compare(population.draw(rng), learner="linear").std_error ** 2))
+    row = {"redrawn": redrawn, "covariates": covariates}
+    shares = {name: mean_with_error("share", pd.Series(found).eq(name)) for name in PATTERNS}
+    return [{**row, "pattern": name, "draws": n_draws, **shares[name]} for name in PATTERNS]
+
+
 def write(rows: list[dict[str, object]], path: Path) -> None:
     table = pd.DataFrame(rows)
     table.to_csv(path, index=False, float_format="%.4g")
@@ -127,23 +159,28 @@ def write(rows: list[dict[str, object]], path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
-    add("--part", choices=["covariances", "schools"], help="run this part alone")
+    add("--part", choices=["covariances", "schools", "patterns"], help="run this part alone")
     add("--effort", type=int, default=80_000, help="draws times pairs, for the covariances")
     add("--draws", type=int, default=1500, help="for each size of the schools")
+    add("--tables", type=int, default=600, help="for each row of the patterns")
     add("--n-jobs", type=int, default=os.cpu_count(), help="workers; by default one for each core")
     add("--output", type=Path, default=RESULTS, help="the folder for the CSV files")
     args = parser.parse_args()
     args.output.mkdir(parents=True, exist_ok=True)
     run = partial(spread, n_jobs=args.n_jobs, progress=None, label="rows")
 
-    if args.part != "schools":
+    if args.part in (None, "covariances"):
         cases = list(product(CASES, (10, 25, 60, 150, 400)))
         rows = run(partial(covariance_row, args.effort), cases)
         write(rows, args.output / "method_covariances.csv")
-    if args.part != "covariances":
+    if args.part in (None, "schools"):
         tilts = list(product((0.0, -2.0), (8, 16, 32, 64, 128)))
         rows = run(partial(schools_row, args.draws), tilts)
         write(rows, args.output / "method_schools.csv")
+    if args.part in (None, "patterns"):
+        cells = list(product(("our schools", "new schools"), COVARIATES))
+        tables = run(partial(pattern_rows, args.tables), cells)
+        write([row for table in tables for row in table], args.output / "method_patterns.csv")
 
 
 if __name__ == "__main__":
