@@ -6,6 +6,7 @@ The names in `__all__` are the public interface. Modules that start with an unde
 __version__ = "0.3.0"
 
 from . import datasets, design, plot, simulation
+from ._analysis.attrition import Attrition, attrition
 from ._analysis.comparators import regression, simple_difference
 from ._analysis.estimate import compare, covariance_terms, estimate
 from ._analysis.family import family
@@ -22,6 +23,7 @@ from ._report.report import Report, report
 from ._trial.experiment import Experiment
 
 __all__ = [
+    "Attrition",
     "CovarianceTerms",
     "DataError",
     "DataWarning",
@@ -34,6 +36,7 @@ __all__ = [
     "Result",
     "Subgroups",
     "Task",
+    "attrition",
     "compare",
     "covariance_terms",
     "datasets",
