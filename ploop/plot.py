@@ -14,11 +14,11 @@ import numpy as np
 import pandas as pd
 
 from ._analysis.attrition import Attrition
-from ._analysis.display import rounded
+from ._analysis.display import counted, rounded
 from ._analysis.randomization import RandomizationTest
 from ._analysis.result import Result
 from ._analysis.subgroups import Subgroups
-from ._arrays import Floats
+from ._arrays import Flags, Floats
 from ._errors import DataError, did_you_mean, first_few
 from ._figures import BLUE, GREY, INK, ORANGE, SKY, label
 from ._fitting.designs import arm_weights
@@ -125,6 +125,18 @@ def _is_matched(trial: Experiment) -> bool:
     return units.p is None and units.n_sets > 1
 
 
+def _complete_sets(units: Units) -> Flags:
+    """For each set, whether it was observed in both arms."""
+    treated, control = (units.total(weight) > 0 for weight in arm_weights(units))
+    return treated & control
+
+
+def _not_drawn(trial: Experiment) -> str:
+    """A line for the axis that counts the incomplete sets, if there are any."""
+    count = int(np.sum(~_complete_sets(units_of(trial))))
+    return f"\n(without {counted(count, f'incomplete {trial.design[:-1]}')})" if count else ""
+
+
 def pairs(trial: Experiment, *, ax: "Axes | None" = None) -> "Axes":
     """Plot each pair's treated outcome against its control outcome.
 
@@ -152,7 +164,9 @@ def pairs(trial: Experiment, *, ax: "Axes | None" = None) -> "Axes":
     """
     units = units_of(trial)
     name = f"mean {trial.outcome}" if trial.clustered else trial.outcome
+    note = ""
     if _is_matched(trial):
+        units, note = units.keep(_complete_sets(units)), _not_drawn(trial)
         treated, control = (
             units.total(w * units.outcome) / units.total(w) for w in arm_weights(units)
         )
@@ -164,7 +178,7 @@ def pairs(trial: Experiment, *, ax: "Axes | None" = None) -> "Axes":
         treated, control = (np.quantile(arm, ranks, method="inverted_cdf") for arm in arms)
         name = f"quantiles of {name}"
     ax = labelled_axes(
-        ax, f"{name}, control ({trial.control})", f"{name}, treated ({trial.treated})"
+        ax, f"{name}, control ({trial.control}){note}", f"{name}, treated ({trial.treated})"
     )
     return against(ax, control, treated, "no difference")
 
@@ -192,6 +206,11 @@ def _column(trial: Experiment, covariate: Hashable | None) -> int:
     raise DataError(f"{name!r} is not among the covariates in use: {first_few(columns, 10)}.{hint}")
 
 
+def _has_outcome(units: Units) -> Flags:
+    """For each unit, whether it was observed in one of the arms compared."""
+    return (units.arm != OTHER) & (units.size > 0)
+
+
 def _within(units: Units, values: Floats) -> Floats:
     """Distances from the set's mean, exactly zero where the whole set agrees."""
     offsets = values - values[np.cumsum(units.members) - units.members][units.group]
@@ -201,15 +220,15 @@ def _within(units: Units, values: Floats) -> Floats:
 def _two_slopes(units: Units, z: Floats, name: str) -> tuple[Floats, float, float]:
     """The outcomes less the effect, and their slopes within sets and overall."""
     treated = (units.arm == TREATED).astype(float)
-    gap, arm, rise = (_within(units, values) for values in (z, treated, units.outcome))
-    free = gap - arm * (arm @ gap) / (arm @ arm)
-    if free @ free <= 1e-20 * (gap @ gap):
+    run, arm, rise = (_within(units, values) for values in (z, treated, units.outcome))
+    free = run - arm * (arm @ run) / (arm @ arm)
+    if free @ free <= 1e-20 * (run @ run):
         raise DataError(
             f"Covariate {name!r} has no slope within pairs or blocks: it is the same for all their "
             "members, or differs only with treatment. Plot another covariate."
         )
     within = float(free @ rise / (free @ free))
-    y = units.outcome - treated * (arm @ (rise - within * gap)) / (arm @ arm)
+    y = units.outcome - treated * (arm @ (rise - within * run)) / (arm @ arm)
     return y, within, (z - z.mean()) @ (y - y.mean()) / (len(z) * z.var())
 
 # %% ../nbs/internals/plot.ipynb #b6772732
@@ -261,9 +280,8 @@ def slopes(
     'pass_rate, less the treatment effect'
     """
     units, matched = units_of(trial), _is_matched(trial)
-    units, column = units.take(np.flatnonzero(units.arm != OTHER)), _column(trial, covariate)
-    if not matched:
-        units = replace(units, group=np.zeros_like(units.group))
+    units, column = units.take(np.flatnonzero(_has_outcome(units))), _column(trial, covariate)
+    units = replace(units, group=np.unique(units.group * matched, return_inverse=True)[1])
     z, name = units.covariates[:, column], trial._columns[column]
     y, within, overall = _two_slopes(units, z, name)
 
@@ -311,15 +329,17 @@ def balance(trial: Experiment, *, ax: "Axes | None" = None) -> "Axes":
         raise DataError("The trial has no covariate that varies. Name some with covariates=.")
     treated, control = arm_weights(units)
     contrast = treated / treated.sum() - control / control.sum()
-    gaps = np.array([contrast @ (z - z.mean()) / z.std(ddof=1) for z in units.covariates.T])
+    observed = units.size > 0
+    columns = units.covariates[observed].T
+    differences = np.array([contrast[observed] @ (z - z.mean()) / z.std(ddof=1) for z in columns])
 
-    order = np.argsort(-np.abs(gaps).round(12), kind="stable")[:30]
+    order = np.argsort(-np.abs(differences).round(12), kind="stable")[:30]
     xlabel = "treated minus control, in standard deviations"
-    if len(order) < len(gaps):
-        xlabel += f"\n(the {len(order)} largest of {len(gaps):,})"
-    ax = dot_rows(ax, xlabel, [trial._columns[k] for k in order], gaps[order])
-    ax.hlines(range(len(order)), 0, gaps[order], color=SKY)
-    reach = max(0.25, 1.15 * np.abs(gaps).max())
+    if len(order) < len(differences):
+        xlabel += f"\n(the {len(order)} largest of {len(differences):,})"
+    ax = dot_rows(ax, xlabel, [trial._columns[k] for k in order], differences[order])
+    ax.hlines(range(len(order)), 0, differences[order], color=SKY)
+    reach = max(0.25, 1.15 * np.abs(differences).max())
     ax.set_xlim(-reach, reach)
     return ax
 
@@ -330,7 +350,7 @@ def _unit_by_unit(result: Result) -> tuple[Floats, Floats]:
     predicted = np.where(units.arm == TREATED, treated, control)
     if units.p is not None:
         return predicted, units.outcome
-    compared = units.arm != OTHER
+    compared = _has_outcome(units)
     both = pd.DataFrame({"imputed": predicted, "observed": units.outcome})[compared]
     arm_means = both.groupby([units.group[compared], units.arm[compared]]).transform("mean")
     x, y = (both - arm_means).to_numpy().T
@@ -365,16 +385,18 @@ def imputed(result: Result, *, ax: "Axes | None" = None) -> "Axes":
     """
     if not isinstance(result, Result):
         raise DataError(f"Expected the Result of estimate(trial), not {type(result).__name__}.")
-    trial, units = result._trial, units_of(result._trial)
+    trial, units, note = result._trial, units_of(result._trial), ""
     if units.p is not None:
         (x, y), name = _unit_by_unit(result), trial.outcome
     elif units.n_sets < 10 and uses_neyman_variance(units, "auto").all():
         (x, y), name = _unit_by_unit(result), f"{trial.outcome}, centred"
     else:
-        x, y = result.pairs[["imputed_difference", "difference"]].to_numpy().T
-        name = f"difference in {trial.outcome}"
+        x, y = result.pairs[["imputed_difference", "difference"]][
+            _complete_sets(units)
+        ].T.to_numpy()
+        name, note = f"difference in {trial.outcome}", _not_drawn(trial)
     return against(
-        labelled_axes(ax, f"imputed {name}", f"observed {name}"), x, y, "imputed exactly"
+        labelled_axes(ax, f"imputed {name}{note}", f"observed {name}"), x, y, "imputed exactly"
     )
 
 # %% ../nbs/internals/plot.ipynb #4fc231a1
@@ -385,9 +407,9 @@ def _mark_observed(ax: "Axes", test: RandomizationTest) -> None:
     note = f"observed {test.statistic:.3g}{'' if place == test.statistic else ', off the scale'}"
     note += f"\np = {test.p_value:.2g}, {test.alternative}"
     ax.set_ylim(0, 1.25 * ax.get_ylim()[1])  # room for the note above the bars
-    side, gap = ("right", -5) if place > 0 else ("left", 5)
+    side, offset = ("right", -5) if place > 0 else ("left", 5)
     at_top = ax.get_xaxis_transform()
-    label(ax, place, 1, note, INK, xycoords=at_top, xytext=(gap, -2), ha=side, va="top")
+    label(ax, place, 1, note, INK, xycoords=at_top, xytext=(offset, -2), ha=side, va="top")
 
     left, right = ax.get_xlim()
     if test.alternative == "two-sided":

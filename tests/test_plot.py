@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 import ploop
 from ploop import DataError, Experiment, plot
+from ploop._errors import collected_warnings
 
 COLUMNS = {"outcome": "y", "treatment": "arm", "covariates": "z"}
 MATHS = r"_cost in $ per \nonsense{ $"
@@ -287,3 +288,50 @@ def test_many_pairs_are_all_counted_with_few_marks():
     assert len(ax.collections[0].get_segments()) == 400
     assert "200 of 50,000 pairs" in ax.get_xlabel()
     assert abs(drawn_slopes(ax)[0] + 1) < 0.02
+
+
+def kept(data, **options):
+    with collected_warnings():
+        return Experiment.from_long(data, missing="keep", **COLUMNS | options)
+
+
+def drawn(ax):
+    """The coordinates of every marker."""
+    dots = [line.get_xydata() for line in ax.lines if line.get_linestyle() == "None"]
+    return np.vstack([*dots, *(c.get_offsets() for c in ax.collections if hasattr(c, "get_sizes"))])
+
+
+@pytest.mark.parametrize(("arms", "n_sets"), [((1, 0), 12), ((1, 0, 0), 12), ((1, 1, 0, 0, 0), 4)])
+def test_a_lost_unit_is_never_drawn_as_zero(arms, n_sets):
+    data = table(arms, n_sets)
+    data["y"] = (data.y + 1000).mask(data.index.isin([0, 2, 4, 9]))
+    trial = kept(data, block="set")
+    assert drawn(plot.pairs(trial, ax=axes())).min() > 900
+    assert np.abs(drawn(plot.imputed(linear(trial), ax=axes()))).max() < 100
+    points = plot.slopes(trial, ax=axes()).lines[0].get_xydata()
+    assert len(points) == trial.n_units and points[:, 1].min() > 900
+
+
+def test_incomplete_pairs_are_counted_under_the_axis():
+    trial = kept(table().drop(index=[0, 5]), pair="set")
+    assert "without 2 incomplete pairs" in plot.pairs(trial, ax=axes()).get_xlabel()
+
+
+@pytest.mark.parametrize(("arm", "name"), [(1, "treated"), (0, "controls")])
+def test_the_band_reaches_zero_at_the_tipping_point(arm, name):
+    data = table(n_sets=20)
+    data[MATHS] = data.y.mask((data.arm == arm) & (data.set < 4))
+    result = ploop.attrition(kept(data, pair="set", outcome=MATHS), learner="linear")
+    ax = plot.tipping_point(result, ax=axes())
+    render(ax)
+    shift = result.to_dict()["tipping_point" if arm else "tipping_point_of_controls"]
+    edge = pd.DataFrame(ax.collections[0].get_paths()[0].vertices).groupby(0)[1].min()
+    assert f"lost {name}" in ax.get_xlabel() and ax.lines[-1].get_xdata()[0] == shift
+    assert abs(np.interp(shift, edge.index, edge)) < 1e-3
+
+
+def test_there_is_no_tipping_point_without_losses():
+    ax = plot.tipping_point(ploop.attrition(paired(table()), learner="linear"), ax=axes())
+    assert "nobody was lost" in ax.get_xlabel() and not ax.texts
+    with pytest.raises(DataError, match="attrition"):
+        plot.tipping_point(paired(table()))
