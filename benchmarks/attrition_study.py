@@ -38,7 +38,7 @@ def population(setting: Setting, rng: np.random.Generator) -> pd.DataFrame:
     noise = rng.normal(size=n_units) + rng.normal(0, setting.shared**0.5, setting.n_sets)[group]
     luck = rng.normal(size=n_units)
     if setting.selective:
-        luck = 0.8 * luck + 0.6 * noise / np.sqrt(1 + setting.shared)
+        luck[:] = 0.8 * luck + 0.6 * noise / np.sqrt(1 + setting.shared)
 
     unit = np.repeat(np.arange(n_units), rng.integers(4, 25, n_units) if setting.clustered else 1)
     control = (z + noise)[unit] + setting.clustered * rng.normal(0, 2, len(unit))

@@ -48,7 +48,7 @@ def both_estimates(result: Result, options: dict[str, Any]) -> dict[str, Result]
 
 
 def _same_units(trial: Experiment, other: Experiment) -> bool:
-    return np.array_equal(*(np.sort(units_of(each).row) for each in (trial, other)))
+    return np.array_equal(np.sort(units_of(trial).row), np.sort(units_of(other).row))
 
 
 def _table(results: dict[str, Result]) -> pd.DataFrame:
@@ -177,15 +177,19 @@ class Attrition:
         >>> ploop.attrition(trial, **record["options"]).to_dict() == record
         True
         """
-        figures = ("p_value", "trimming_bounds", "trimming_interval", "worst_case")
-        figures += ("worst_case_interval", "bounds", "tipping_point")
         record = {
             "estimator": self.estimator,
             "outcome": self._trial.outcome,
             "lost": self.lost.reset_index().to_dict("records"),
             "estimates": self.table.reset_index().to_dict("records"),
             "difference": dict(zip(("estimate", "std_error"), self._difference, strict=True)),
-            **{name: getattr(self, name) for name in figures},
+            "p_value": self.p_value,
+            "trimming_bounds": self.trimming_bounds,
+            "trimming_interval": self.trimming_interval,
+            "bounds": self.bounds,
+            "worst_case": self.worst_case,
+            "worst_case_interval": self.worst_case_interval,
+            "tipping_point": self.tipping_point,
             "tipping_point_of_controls": self._sensitivity["controls"].tipping_point(),
         }
         return dict(plain(record)) | provenance(self._trial, self._call)
@@ -292,6 +296,7 @@ def attrition_from(result: Result, *, bounds: Any = None, **options: Any) -> Att
     cohort = cohort_of(trial)
     extremes = outcome_range(trial, cohort, bounds)
     worst = _bounds_and_interval(worst_case(cohort, *extremes)) if extremes else (None, None)
+    trimming = _bounds_and_interval(trimming_bounds(cohort))
     results = both_estimates(result, options)
     finding = results.get(OBSERVED, result)
     responses = {
@@ -299,11 +304,13 @@ def attrition_from(result: Result, *, bounds: Any = None, **options: Any) -> Att
         for name, arm in (("treated", TREATED), ("controls", CONTROL))
     }
     return Attrition(
-        lost_by_arm(cohort),
-        equal_loss(cohort, all_options["random_state"]),
-        _table(results),
-        *_bounds_and_interval(trimming_bounds(cohort)),
-        *worst,
+        lost=lost_by_arm(cohort),
+        p_value=equal_loss(cohort, all_options["random_state"]),
+        table=_table(results),
+        trimming_bounds=trimming[0],
+        trimming_interval=trimming[1],
+        worst_case=worst[0],
+        worst_case_interval=worst[1],
         bounds=extremes,
         tipping_point=responses["treated"].tipping_point(),
         estimator=finding.estimator,

@@ -65,7 +65,9 @@ def cohort_of(trial: Experiment) -> Cohort:
 
     _, first, unit = np.unique(rows["unit"], return_index=True, return_inverse=True)
     headcount, each = _filled(rows["headcount"].to_numpy(float), unit), np.arange(len(first))
-    size = np.ones(len(each)) if trial.estimand == "clusters" else np.bincount(unit, headcount)
+    size = np.bincount(unit, headcount).astype(float)
+    if trial.estimand == "clusters":
+        size = np.ones_like(size)
     _, group = np.unique(rows["group"].to_numpy()[first], return_inverse=True)
     arm, no_covariates = rows["arm"].to_numpy(np.intp)[first], np.empty((len(each), 0))
     units = Units(np.zeros(len(each)), arm, no_covariates, group, size, each, analysed.p)

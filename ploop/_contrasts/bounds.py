@@ -49,7 +49,7 @@ def quantile(values: Floats, weights: Floats, share: float) -> float:
 def trimming_bounds(cohort: Cohort) -> list[End]:
     """Lee's bounds on the effect on those who would be observed in either arm."""
     seen = ~cohort.lost
-    share_seen = {arm: cohort.weights(arm) @ seen for arm in (TREATED, CONTROL)}
+    share_seen = {arm: float(cohort.weights(arm)[seen].sum()) for arm in (TREATED, CONTROL)}
     treated_fuller = share_seen[TREATED] > share_seen[CONTROL] - 1e-10
     fuller, other = (TREATED, CONTROL) if treated_fuller else (CONTROL, TREATED)
     trimmed = seen & (cohort.arm == fuller)

@@ -127,7 +127,7 @@ class Experiment:
         data : table
             A pandas, polars or Arrow table, a dict of columns, or a list of records.
         outcome : column name
-            Numbers, or two answers such as yes and no.
+            Numbers, durations (in days), or two answers such as yes and no.
         treatment : column name
             The arm. Codings such as 1/0 and treated/control are read unaided.
         pair : column name, optional
@@ -151,11 +151,12 @@ class Experiment:
         estimand : {"individuals", "clusters"}, default "individuals"
             Whether the effect is averaged over people, or counts each cluster once.
         missing_codes : value, list or dict, optional
-            Values that mean "unknown", such as ``[-99, "Refused"]``, in every column used but
-            the ids; or a dict of them by column. An empty list says that there are none, and
-            ends the warning about numbers that look like codes.
+            Values that mean "unknown", such as ``[-99, "Refused", "9999-09-09"]``, in every column
+            used but the ids; or a dict of them by column. An empty list says that there are none,
+            and ends the warning about numbers that look like codes.
         event : optional
-            The answer that counts as 1, for an outcome with two answers other than yes and no.
+            The answer that counts as 1, for an outcome with two answers other than yes and no,
+            such as 1 and 2.
         summary_rows : {"skip", "keep"}, default "skip"
             Whether rows that are the total, mean or a like statistic of other rows are skipped
             with a warning, or not looked for.
@@ -405,7 +406,7 @@ class Experiment:
         with collected_warnings():  # the user has seen those about this table
             fields = self._source.assemble(self._baseline, missing)
             fields = as_design(fields, self._source.roster, arguments)
-        del fields["_source"]
+        del fields["_source"], fields["encoded_rows"]
         return replace(self, **fields, _arguments=arguments)
 
     @property
