@@ -193,12 +193,12 @@ def test_a_weak_denominator_gives_an_unbounded_interval_and_says_so(in_control):
     assert json.loads(json.dumps(ratio.to_dict(), allow_nan=False))["conf_high"] is None
 
 
-def test_rare_events():
+def test_an_outcome_that_is_mostly_zero():
     population = LARGE["pairs"]
 
     def events(treated, control):
         table = population.table()
-        table["y"] = 1.0 * np.where(table.arm == 1, table.set < treated, table.set >= 24 - control)
+        table["y"] = 2.0 * np.where(table.arm == 1, table.set < treated, table.set >= 24 - control)
         return trial_of(population, table, covariates=[])
 
     assert ratio_of_means(events(1, 10)).conf_int()[0] == 0

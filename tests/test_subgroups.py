@@ -158,12 +158,13 @@ def test_a_subgroup_in_few_pairs_has_an_estimate_and_no_interval(n_pairs):
     assert len(ax.collections[1].get_segments()) == 2
 
 
-def test_a_subgroup_with_no_events_has_no_interval():
+def test_a_subgroup_with_one_outcome_throughout_has_no_t_interval():
     data = schools(lambda d: d.school_type)
-    data["pass_rate"] = (data.pass_rate > 70) & (data.kind == "middle")
+    data["pass_rate"] *= data.kind == "middle"
     with pytest.warns(DataWarning, match="'high' of 'kind' has no variation"):
         result = subgroups(paired(data), by="kind", learner="linear")
     assert np.isnan(result.p_value) and result.table.std_error.isna().tolist() == [True, False]
+    assert result.interval_methods.tolist() == [None, "t"]
 
 
 def test_one_large_stratum_is_enough_for_a_subgroup():

@@ -21,21 +21,21 @@ def test_the_gain_in_large_strata_is_counted_in_units(n_strata):
     gain = ploop.simple_difference(trial).variance / result.variance - 1
     assert result.n_pairs == n_strata
     assert result.extra_pairs == pytest.approx(gain * (30 if n_strata == 1 else n_strata))
-    assert lines(result)["adjustment"].startswith(f"worth {30 * n_strata * gain:,.0f} more units")
-    expected = "30 units, completely randomized" if n_strata == 1 else "3 blocks, 90 units"
+    assert lines(result)["adjustment"].endswith(f"with {30 * n_strata * gain:,.0f} more units")
+    expected = "30 units in 1 block" if n_strata == 1 else "3 blocks, 90 units"
     assert lines(result)["design"] == expected
 
 
 def test_information_is_shown_when_clusters_differ_in_size():
     population = pairs(15, layout="size")
     equal = ploop.simple_difference(population.but(size=np.full(30, 20)).trial())
-    assert "information" not in lines(equal)
+    assert "sample size" not in lines(equal)
     assert equal.to_dict()["effective_pairs"] == pytest.approx(15)
 
     sizes = np.repeat([200, 20], [4, 26])
     unequal = ploop.simple_difference(population.but(size=sizes).trial())
     kish = sizes[::2].sum() ** 2 / (sizes[::2] ** 2).sum()
-    assert lines(unequal)["information"] == f"worth {kish:.1f} pairs of clusters of one size"
+    assert lines(unequal)["sample size"] == f"effectively {kish:.1f} pairs, as cluster sizes vary"
 
 
 def test_losses_count_people_and_not_sets():
