@@ -31,14 +31,13 @@ class Setting(NamedTuple):
 
 
 def population(setting: Setting, rng: np.random.Generator) -> pd.DataFrame:
-    """Sets matched on a covariate, with an assignment, both outcomes and each person's `luck`."""
+    """Sets matched on a covariate, with an assignment, both outcomes, and who would be `seen`."""
     arm = rng.permuted(np.tile(setting.arms, (setting.n_sets, 1)), axis=1).ravel()
     group, n_units = np.arange(len(arm)) // len(setting.arms), len(arm)
     z = rng.normal(size=setting.n_sets)[group] + 0.3 * rng.normal(size=n_units)
     noise = rng.normal(size=n_units) + rng.normal(0, setting.shared**0.5, setting.n_sets)[group]
-    luck = rng.normal(size=n_units)
-    if setting.selective:
-        luck[:] = 0.8 * luck + 0.6 * noise / np.sqrt(1 + setting.shared)
+    link = 0.6 * setting.selective  # the correlation of being seen with the outcome's noise
+    luck = link * noise / np.sqrt(1 + setting.shared) + rng.normal(0, (1 - link**2) ** 0.5, n_units)
 
     unit = np.repeat(np.arange(n_units), rng.integers(4, 25, n_units) if setting.clustered else 1)
     control = (z + noise)[unit] + setting.clustered * rng.normal(0, 2, len(unit))

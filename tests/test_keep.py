@@ -151,7 +151,8 @@ def test_a_lost_cluster_has_covariates_and_no_people():
     sets, losses, options = DESIGNS["clusters"]
     data = observe(population(sets, **losses), sets)
     units = units_of(kept(data, **options))
-    assert_allclose(units.covariates[units.lost, 0], data.groupby("unit")["z"].mean()[[2, 7]])
+    means = data.groupby("unit")["z"].mean()[[2, 7]]
+    assert_allclose(units.covariates[units.lost, 0], means, atol=1e-12)
     assert sorted(units.people.row) == data.dropna().index.tolist()
     assert units.size.sum() == len(data.dropna())
 

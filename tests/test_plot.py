@@ -84,8 +84,8 @@ def drawn_slopes(ax):
     return [np.diff(line.get_ydata())[0] / np.diff(line.get_xdata())[0] for line in ax.lines[1:]]
 
 
-def test_the_module_is_six_functions_and_loads_matplotlib_late():
-    assert sorted(plot.__all__) == sorted(PLOTS)
+def test_the_module_is_seven_functions_and_loads_matplotlib_late():
+    assert sorted(plot.__all__) == sorted([*PLOTS, "tipping_point"])
     code = "import sys, ploop; ploop.plot.pairs; sys.exit('matplotlib' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
