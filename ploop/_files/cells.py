@@ -5,14 +5,14 @@
 # %% auto #0
 __all__ = ['MISSING', 'FULL_WIDTH', 'LOOKALIKES', 'NUMBER', 'SYMBOLS', 'tidy', 'is_missing', 'as_labels', 'read_number',
            'is_number', 'marks_shown', 'choose_mark', 'check_one_mark', 'merges_ids', 'as_numbers', 'without_symbol',
-           'numbers_meant', 'as_text', 'mark_of_text', 'from_typed_cells', 'interpret', 'with_types',
+           'numbers_meant', 'as_text', 'mark_of_text', 'from_typed_cells', 'interpret', 'with_types', 'with_columns',
            'integers_if_whole']
 
 # %% ../../nbs/internals/files/cells.ipynb #7aefe6eb
 import re
 import string
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
@@ -74,7 +74,8 @@ def read_number(cell: str, mark: str) -> str | None:
 
 
 def is_number(cell: str) -> bool:
-    return any(read_number(cell, mark) for mark in ".,")
+    cell = cell if cell.isascii() else cell.translate(LOOKALIKES)
+    return bool(NUMBER["."].fullmatch(cell) or NUMBER[","].fullmatch(cell))
 
 # %% ../../nbs/internals/files/cells.ipynb #dcf4a7ab
 def marks_shown(cells: Iterable[str]) -> set[str]:
@@ -241,16 +242,26 @@ def with_types(
     shown: Iterable[str] = (),
 ) -> pd.DataFrame:
     """The table with its text interpreted. `shown` are decimal marks already seen in the file."""
-    columns = [column for _, column in table.items()]
-    spelt = {i: pd.factorize(c) for i, c in enumerate(columns) if c.dtype == object}
+    loose = [i for i, dtype in enumerate(table.dtypes) if dtype in (object, float)]
+    columns = {i: table.iloc[:, i] for i in loose}
+    spelt = {i: pd.factorize(c.to_numpy()) for i, c in columns.items() if c.dtype == object}
     in_file = marks_shown(tidy(cell) for _, cells in spelt.values() for cell in cells[:500])
     in_file.update(shown)
     for i, (codes, cells) in spelt.items():
         values = interpret(
             table.columns[i], list(map(tidy, cells.tolist())), decimal, in_file, separator
         )
-        columns[i] = values.take(codes).set_axis(table.index)
-    return pd.concat(map(integers_if_whole, columns), axis=1).set_axis(table.columns, axis=1)
+        columns[i] = pd.Series(values.array.take(codes), table.index, values.dtype)
+    return with_columns(table, {i: integers_if_whole(column) for i, column in columns.items()})
+
+
+def with_columns(table: pd.DataFrame, new: Mapping[int, pd.Series]) -> pd.DataFrame:
+    """The table with new columns at these positions. To set each in turn takes quadratic time."""
+    if not new:
+        return table
+    kept = [i for i in range(table.shape[1]) if i not in new]
+    joined = pd.concat([table.iloc[:, kept], *new.values()], axis=1, ignore_index=True)
+    return joined.iloc[:, np.argsort([*kept, *new])].set_axis(table.columns, axis=1)
 
 
 def integers_if_whole(column: pd.Series) -> pd.Series:

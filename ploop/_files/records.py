@@ -12,12 +12,12 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._errors import DataError
-from .cells import from_typed_cells, with_types
+from .cells import from_typed_cells, with_columns, with_types
 from .formats import MAX_FILE, check_extent, check_unpacked, not_read, reading
-from .notes import with_notes
 
 # %% ../../nbs/internals/files/records.ipynb #90ac7c56
 FILLER = re.compile(r"(?:[\s\ufeff]+|(?:```|//|#)[^\n]*)*+")
@@ -85,7 +85,7 @@ def read_json(text: str, decimal: str | None = None, verbatim: bool = False) -> 
 # %% ../../nbs/internals/files/records.ipynb #5a90cf92
 def exact_integers(column: pd.Series) -> pd.Series:
     """Whole numbers with missing values in pandas' own type for them, as floats could round."""
-    if column.dtype == object and pd.api.types.infer_dtype(column) == "integer":
+    if pd.api.types.infer_dtype(column) == "integer":
         return pd.Series(pd.array(column.tolist()), column.index)
     return column
 
@@ -102,7 +102,7 @@ def read_parquet(data: bytes) -> pd.DataFrame:
         table = file.read().to_pandas(integer_object_nulls=True)
     named = [name for name in table.index.names if name is not None and name not in table]
     table = table.reset_index(named) if named else table
-    if table.columns.has_duplicates:
-        return table
-    columns = {name: exact_integers(column) for name, column in table.items()}
-    return with_notes(pd.DataFrame(columns, copy=False), table.attrs.get("ploop", {}))
+    objects = (i for i, dtype in enumerate(table.dtypes) if dtype == np.dtype(object))
+    exact = with_columns(table, {i: exact_integers(table.iloc[:, i]) for i in objects})
+    exact.attrs = table.attrs
+    return exact

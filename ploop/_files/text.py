@@ -25,7 +25,15 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from .._errors import DataError, first_few, warn
-from .cells import MISSING, is_missing, is_number, marks_shown, tidy, with_types
+from ploop._files.cells import (
+    MISSING,
+    is_missing,
+    is_number,
+    marks_shown,
+    tidy,
+    with_columns,
+    with_types,
+)
 from .formats import check_extent, not_read
 from .layout import HEAD, Rows, data_only, find_header, first_data_row, with_names
 
@@ -232,18 +240,18 @@ def parse(body: str, separator: str, width: int, head: Rows, marks: set[str]) ->
 
     text = {i for row in head for i, c in enumerate(row) if not (is_number(c) or is_missing(c))}
     numeric = [i for i in range(width) if i not in text]
-    table = read(
-        dtype=dict.fromkeys(text, object), na_values=dict.fromkeys(numeric, MISSING_SPELLINGS)
-    )
+    # pandas prepares the spellings anew for each column, so a wide table gets only those it has.
+    missing = [word for word in MISSING_SPELLINGS if width < 100 or word in body]
+    table = read(dtype=dict.fromkeys(text, object), na_values=dict.fromkeys(numeric, missing))
     leading_zero = has_leading_zero(data, separator)
     mark_known = marks == {mark} or (separator == "," and not marks)
-    columns = dict(table.items())
-    misread = {i for i in numeric if not is_read_rightly(columns[i].to_numpy(), mark_known)}
-    again = [i for i in numeric if i in misread or could_merge(columns[i].to_numpy(), leading_zero)]
-    for i, cells in read(dtype=object, usecols=again).items() if again else ():
-        if i in misread or has_merged(cells.to_numpy(), columns[i].to_numpy()):
-            columns[i] = cells
-    return pd.DataFrame(columns, copy=False)
+    numbers = {i: column.to_numpy() for i, column in table.items() if i not in text}
+    misread = {i for i in numeric if not is_read_rightly(numbers[i], mark_known)}
+    again = [i for i in numeric if i in misread or could_merge(numbers[i], leading_zero)]
+    spelt = read(dtype=object, usecols=again).items() if again else ()
+    return with_columns(
+        table, {i: c for i, c in spelt if i in misread or has_merged(c.to_numpy(), numbers[i])}
+    )
 
 # %% ../../nbs/internals/files/text.ipynb #aa57a4e5
 def parse_if_rows_fit(
