@@ -6,7 +6,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-STUDIES := ancova-study attrition-study auto-study design-study exact-study method-study power-study questions-study
+STUDIES := $(patsubst benchmarks/%_study.py,%-study,$(wildcard benchmarks/*_study.py))
 
 .PHONY: demo test lint check-export export refresh docs table1 false-alarms benchmark $(STUDIES)
 

@@ -2,11 +2,14 @@
 
 import os
 
+from book.kernels import fork_kernels
+
 # Progress bars appear only on slow runs, so they would make notebook outputs depend on timing.
 os.environ["TQDM_DISABLE"] = "1"
 # The test workers already fill the cores.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+fork_kernels()
 
 
 def pytest_sessionstart(session):
