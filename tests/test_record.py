@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import special, stats
-from sklearn.linear_model import Ridge
+from sklearn.linear_model import LogisticRegression, Ridge
 from sklearn.model_selection import GridSearchCV, KFold
 from sklearn.pipeline import make_pipeline
-from sklearn.preprocessing import FunctionTransformer, StandardScaler
+from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, StandardScaler
 from trials import SMALL_FOREST, designs, pairs, world
 
 import ploop
@@ -37,14 +37,22 @@ def built(value):
         return value
     if "callable" in value:
         return locate(value["callable"])
+    if value.get("class") == "dict":
+        return {key: built(item) for key, item in value["items"]}
     if "class" in value:
-        return locate(value["class"])(**built(value["parameters"]))
+        parameters = built(value["parameters"])
+        parameters |= {name: tuple(parameters[name]) for name in value.get("tuples", ())}
+        return locate(value["class"])(**parameters)
     return {name: built(item) for name, item in value.items()}
 
 
 def reproduced(record, table):
     trial = getattr(Experiment, record["constructor"])(table, **record["arguments"])
-    return stored(getattr(ploop, record["function"])(trial, **built(record["options"])))
+    options = built(record["options"])
+    if "per_constructor" in record:
+        constructor = getattr(Experiment, record["per_constructor"])
+        options["per"] = constructor(table, **record["per_arguments"])
+    return stored(getattr(ploop, record["function"])(trial, **options))
 
 
 @pytest.mark.parametrize("design", WORLDS)
@@ -53,7 +61,7 @@ def test_every_design_is_reproduced_from_shuffled_rows(design):
     result = ploop.estimate(WORLDS[design].trial(table), learner=SMALL_FOREST, random_state=5)
     record = stored(result)
     assert record["options"].keys() == DEFAULTS.keys() and record["options"]["random_state"] == 5
-    assert (record["version"], record["record_format"]) == (ploop.__version__, 2)
+    assert (record["version"], record["record_format"]) == (ploop.__version__, 3)
     assert reproduced(record, table.sample(frac=1, random_state=0)) == record
 
 
@@ -99,6 +107,89 @@ def test_a_wide_table_is_reproduced():
 def test_every_analysis_is_reproduced(analysis):
     table = pairs(10).table()
     record = stored(analysis(pairs(10).trial(table)))
+    assert reproduced(record, table) == record
+
+
+SEEDED = {"learner": "linear", "folds": 4, "random_state": 5}
+KINDS = {
+    "estimate": lambda trial, took, by: ploop.estimate(trial, **SEEDED),
+    "randomization_test": lambda trial, took, by: ploop.randomization_test(
+        trial, effect=0.5, alternative="greater", n_resamples=59, refit=False, **SEEDED
+    ),
+    "subgroups": lambda trial, took, by: ploop.subgroups(trial, by=by, **SEEDED),
+    "ratio_of_means": lambda trial, took, by: ploop.ratio_of_means(trial, **SEEDED),
+    "ratio_of_effects": lambda trial, took, by: ploop.ratio_of_effects(trial, per=took, **SEEDED),
+    "attrition": lambda trial, took, by: ploop.attrition(trial, bounds=(0, 50), **SEEDED),
+}
+NAMINGS = {
+    "text": "column {}".format,
+    "integers": int,
+    "floats": lambda k: k / 2,
+    "dates": lambda k: pd.Timestamp(2024, 1, k + 1),
+    "tuples": lambda k: ("visit", k),
+}
+
+
+def coded_table(naming):
+    """A table whose columns are named by `naming`, with a missing code in each of two."""
+    population, rows = pairs(24), np.arange(48)
+    outcome = np.where(rows % 11 == 3, -99, population.y + 20)
+    covariate = np.where(rows == 7, np.inf, population.z[:, 0])
+    took, half = population.arm * (rows % 5 > 0), population.z[:, 1] > 0
+    columns = [outcome, population.arm, population.group, covariate, half, took]
+    return pd.DataFrame({naming(k): column for k, column in enumerate(columns)})
+
+
+@pytest.mark.parametrize(
+    "kind, naming",
+    [(kind, "integers") for kind in KINDS] + [("subgroups", naming) for naming in NAMINGS],
+)
+def test_every_kind_of_record_is_reproduced_whatever_the_columns_are_called(kind, naming):
+    table = coded_table(NAMINGS[naming])
+    y, arm, pair, z, half, take_up = table.columns
+    design = {"treatment": arm, "pair": pair, "covariates": [z, half]}
+    codes = {y: -99, z: np.inf}
+    trial, took = (
+        Experiment.from_long(table, outcome=outcome, missing_codes=codes, **design)
+        for outcome in (y, take_up)
+    )
+    record = stored(KINDS[kind](trial, took, half))
+    assert (record["function"], record["options"]["random_state"]) == (kind, 5)
+    assert record["version"] == ploop.__version__ and record["fingerprint"].startswith("sha256:")
+    assert trial.n_pairs < 24 and reproduced(record, table) == record
+
+
+@pytest.mark.parametrize("naming", NAMINGS)
+@pytest.mark.parametrize("by_column", [False, True])
+def test_so_is_a_wide_table(naming, by_column):
+    table = coded_table(NAMINGS[naming])
+    y, _, other, z, half, take_up = table.columns
+    codes = {y: [-99], z: [np.inf]} if by_column else [-99, np.inf]
+    covariates = {z: (z, take_up), 7: (half, half)}
+    trial = Experiment.from_wide(
+        table, outcome=(y, other), covariates=covariates, missing_codes=codes
+    )
+    record = stored(ploop.estimate(trial, learner="linear"))
+    again = reproduced(record, table)
+    assert trial.n_pairs < 48
+    assert all(again[key] == record[key] for key in ("estimate", "variance", "fingerprint"))
+
+
+def test_dates_as_arms_and_as_codes_are_reproduced():
+    table, never = pairs(12).table(), pd.Timestamp("1900-01-01")
+    table["born"] = pd.Timestamp("2000-01-01") + pd.to_timedelta(table["z1"].round(2) * 100, "D")
+    table.loc[4, "born"] = never
+    trial = pairs(12).trial(table, covariates=["born"], missing_codes={"born": never})
+    record = stored(ploop.estimate(trial, learner="linear"))
+    assert reproduced(record, table) == record
+
+
+def test_a_learner_keeps_its_tuples_and_its_keys_that_are_not_text():
+    table = pairs(8).table().assign(y=[0, 1, 1, 0] * 4)
+    classifier = LogisticRegression(class_weight={0: 1, 1: 5})
+    model = make_pipeline(MinMaxScaler(feature_range=(-1, 1)), classifier)
+    record = stored(ploop.estimate(pairs(8).trial(table), learner=model, method="outcomes"))
+    assert built(record["options"]["learner"])[-1].class_weight == {0: 1, 1: 5}
     assert reproduced(record, table) == record
 
 
