@@ -7,16 +7,18 @@ import re
 import shlex
 import subprocess
 import sys
+from collections import Counter
 
 import numpy as np
 import pandas as pd
 import pytest
+from test_report import Page, numbers_in
 
 import ploop
 from ploop import Experiment
 from ploop import __main__ as command
-from ploop._command import answers
 from ploop._command.flags import FLAGS
+from ploop._report import analyses
 
 ROLES = "--outcome y --treatment t --pair pair"
 LONG = f"trial.csv {ROLES} --covariates x --learner linear"
@@ -87,7 +89,7 @@ def test_estimator_flags(table, answer, options):
 
 
 def test_every_option_has_a_flag():
-    functions = [ploop.estimate, ploop.randomization_test, ploop.read_table]
+    functions = [ploop.estimate, ploop.randomization_test, ploop.read_table, ploop.report]
     functions += [Experiment.from_long, Experiment.complete, Experiment.unpaired]
     names = {name for f in functions for name in inspect.signature(f).parameters}
     unflagged = {"trial", "data", "path", "progress", "options", "value_labels"}
@@ -189,9 +191,9 @@ def test_compare_adds_a_key_or_a_table(table, answer, shell):
 
 
 def test_json_is_strict_with_no_variance(table, answer):
-    table.assign(y=table["t"]).to_csv("trial.csv", index=False)
+    table.assign(y=2 * table["t"]).to_csv("trial.csv", index=False)
     found = answer(f"trial.csv {ROLES} --compare")
-    assert found["estimate"] == 1 and found["comparison"][0]["statistic"] is None
+    assert found["estimate"] == 2 and found["comparison"][0]["statistic"] is None
 
 
 def test_warnings_are_plain_lines_beside_the_json(table, shell):
@@ -301,6 +303,65 @@ def test_the_report_has_the_file_s_warnings(table, shell, tmp_path):
     assert "attrition" in page and "99 randomly drawn" in page
 
 
+@pytest.fixture
+def with_losses(trial_of, table):
+    table["y"] = table["y"].mask(table.index.isin([3, 10, 21]))
+    table.to_csv("trial.csv", index=False)
+    return trial_of
+
+
+@pytest.mark.filterwarnings("ignore::ploop.DataWarning")
+def test_attrition_adds_its_key_and_its_block(with_losses, answer, shell):
+    trial, line = with_losses(missing="keep"), f"{LONG} --missing keep --attrition --bounds -5 30"
+    expected = ploop.attrition(trial, bounds=(-5, 30), learner="linear")
+    assert answer(line) == linear(trial).to_dict() | {"attrition": expected.to_dict()}
+    assert shell(line)[1] == f"{linear(trial)}\n\n{expected}\n"
+    family = answer(f"{FAMILY} --missing keep --attrition")["results"]
+    assert family["y"]["attrition"] == ploop.attrition(trial, learner="linear").to_dict()
+
+
+@pytest.mark.parametrize(
+    "line", [f"{LONG} --exact --by sex --ratio --per took --compare --attrition", FAMILY]
+)
+def test_whatever_is_printed_is_on_the_page(with_losses, shell, tmp_path, line):
+    status, out, err = shell(f"{line} --n-resamples 99 --report r.html")
+    assert (status, out, err) == shell(f"{line} --n-resamples 99")
+    text = Page((tmp_path / "r.html").read_text(encoding="utf-8")).text
+    assert numbers_in(out) <= numbers_in(text) and "trimming bounds" in text
+
+
+def test_nothing_is_computed_twice(with_losses, answer, monkeypatch):
+    calls = Counter()
+
+    def count(module, name):
+        function = getattr(module, name)
+
+        def counted(*args, **options):
+            calls[name] += 1
+            return function(*args, **options)
+
+        monkeypatch.setattr(module, name, counted)
+
+    once = ["estimate", "randomization_test", "subgroups", "ratio_of_means", "attrition_from"]
+    for name in once:
+        count(analyses, name)
+    count(sys.modules["ploop._analysis.randomization"], "interval")
+    answer(f"{LONG} --exact --n-resamples 99 --by sex --ratio --attrition --report r.html")
+    assert calls == dict.fromkeys([*once, "interval"], 1)
+
+
+@pytest.mark.filterwarnings("ignore::ploop.DataWarning")
+def test_the_record_of_a_family_reproduces_its_table(with_losses, table, answer):
+    record = answer(f"{FAMILY} --n-resamples 99 --random-state 4")
+    trials = {
+        name: getattr(Experiment, each["constructor"])(table, **each["arguments"])
+        for name, each in record["results"].items()
+    }
+    options = record["results"]["y"]["options"]
+    again = ploop.family(trials, n_resamples=record["n_resamples"], **options)
+    assert again.reset_index().to_dict("records") == record["family"]
+
+
 @pytest.mark.parametrize("flag, name", [("--plot", "data.svg"), ("--report", "data.html")])
 def test_no_output_overwrites_the_input(table, shell, tmp_path, flag, name):
     before = (tmp_path / "trial.csv").read_bytes()
@@ -323,7 +384,10 @@ BAD = {
     "wide.csv --outcome a b c": "two --outcome columns",
     f"{FAMILY} --by grade": "--by is for one outcome",
     f"{FAMILY} --exact": "--exact is for one outcome",
-    f"{FAMILY} --report a.html": "--report is for one outcome",
+    f"{FAMILY} --attrition --bounds 0 1": "--bounds is for one outcome",
+    f"{LONG} --bounds 0 1": "--bounds has no meaning without --attrition",
+    f"{LONG} --attrition --bounds 0 1": "not within --bounds 0 1",
+    f"{LONG} --per-event yes": "--per-event has no meaning without --per",
     FAMILY.replace("y n", "y Y"): "'y' more than once",
     f"{LONG} --effect 1": "--effect has no meaning without --exact",
     f"{LONG} --exact --n-resamples 0": "--n-resamples 0",
@@ -398,7 +462,7 @@ def test_ctrl_c_is_quiet(table, shell, monkeypatch):
     def interrupted(*args, **options):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(answers, "estimate", interrupted)
+    monkeypatch.setattr(analyses, "estimate", interrupted)
     assert shell(LONG) == (130, "", "")
 
 
