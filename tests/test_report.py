@@ -125,10 +125,10 @@ def test_a_binary_outcome_has_its_events_and_the_names_of_its_measures(events, m
     trial = Experiment.complete(table | {"id": range(300)}, outcome="ill", treatment="arm")
     report = ploop.report(trial, ratio=True, **QUICK)
     text, score = text_of(report), method == "score"
-    assert f"|{events} / 150 ({events / 150:.1%})|{events + 6} / 150 " in text
+    assert f"|{events} / 150|{events + 6} / 150|observed risk|{events / 150:.1%}|" in text
     assert "risk difference" in text and "Risk ratio" in text and f"|{method}|" in text
     assert ("Miettinen" in report.methods, "Student's t" in report.methods) == (score, not score)
-    assert ploop.randomization_test(trial, **QUICK)._caveat in text
+    assert "assumes a constant effect, which a 0/1 outcome cannot have" in text
     assert numbers_in(str(report)) <= numbers_in(text)
 
 
@@ -158,7 +158,7 @@ def test_the_events_of_a_real_trial(shared):
         block="pair",
         cluster="school_id",
     )
-    assert "|410 / 1,876 (21.9%)|" in text_of(ploop.report(trial, **QUICK))
+    assert "|410 / 1,876|" in text_of(ploop.report(trial, **QUICK))
 
 
 @pytest.fixture

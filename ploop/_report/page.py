@@ -98,17 +98,17 @@ RULES = {
     "table.ploop-numbers td": "padding-left:.8em;text-align:right;white-space:nowrap;"
     "font-variant-numeric:tabular-nums",
     "table.ploop-numbers thead th+th": "padding:.08em 0 .08em .8em;text-align:right;"
-    "vertical-align:bottom;overflow-wrap:normal",
+    "vertical-align:bottom;overflow-wrap:normal;width:1%",
     "table.ploop-numbers thead th": "color:#555",
     "figure": "margin:.5em 0 0",
     "img": "width:100%;height:auto;margin:0",
     "figcaption": "font-size:.88em;color:#555",
 }
 ON_PAPER = (
-    "@page{margin:12mm}"
+    "@page{margin:11mm}"
     "@media print{body{margin:0}"
-    "body div.ploop-report{max-width:none;padding:0;font-size:8pt;line-height:1.2}"
-    "body div.ploop-report img{width:auto;height:42mm}}"
+    "body div.ploop-report{max-width:none;padding:0;font-size:7.5pt;line-height:1.17}"
+    "body div.ploop-report img{width:auto;height:36mm}}"
 )
 NOTHING_FROM_OUTSIDE = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 

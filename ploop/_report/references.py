@@ -28,7 +28,7 @@ REFERENCES = {
     "adjusting for covariates in randomized experiments. Evaluation Review, 42(4), 458–488.",
     "Wu and Gagnon-Bartsch, 2021": "Wu, E. and Gagnon-Bartsch, J. A. (2021). Design-based "
     "covariate adjustments in paired experiments. Journal of Educational and Behavioral "
-    "Statistics, 46(1), 109–132. doi:10.3102/1076998620941469",
+    "Statistics, 46(1), 109–132. doi:10.3102/1076998620941469.",
 }
 
 

@@ -62,8 +62,11 @@ def outcome_rows(trial: Experiment) -> Rows:
     """Events over totals, or the mean and standard deviation, with no weights or adjustment."""
     units = units_of(trial)
     if (events := count_events(units)) is not None:
-        both = zip(events.counts, events.totals, strict=True)
-        return {"events / total": [f"{x:,} / {n:,} ({x / n:.1%})" for x, n in both]}
+        both = list(zip(events.counts, events.totals, strict=True))
+        return {
+            "events / total": [f"{x:,} / {n:,}" for x, n in both],
+            "observed risk": [f"{x / n:.1%}" for x, n in both],
+        }
     arms = [observed(units, arm).outcome for arm in (TREATED, CONTROL)]
     scale = float(np.concatenate(arms).std())
     cells = [
