@@ -52,6 +52,14 @@ def test_the_users_cells_pass_through_both_commands_as_they_were(capsys):
     assert [row[-1] for row in saved] == ["treated", *map(str, expected)]
 
 
+def test_a_long_seed_gives_the_functions_list():
+    seed = 2**128 - 1
+    write([["id", "pair"], *([i, i // 2] for i in range(40))])
+    assert run(f"assign list.csv --pair pair --random-state {seed} --output arms.csv") == 0
+    expected = ploop.design.assign(ploop.read_table("list.csv"), pair="pair", random_state=seed)
+    assert [int(row[-1]) for row in read("arms.csv")[1:]] == expected.tolist()
+
+
 def test_semicolons_and_decimal_commas_stay():
     Path("list.csv").write_text("Title\n\nid;score\n01;-1,50\n02;9,0\n\n03;-1,4\n04;8\n")
     assert run(PAIR) == 0

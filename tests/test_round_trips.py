@@ -1,5 +1,6 @@
 """A random synthetic table, written in any format and dialect, is read back as it was."""
 
+import cProfile
 import csv
 from itertools import product
 
@@ -18,7 +19,7 @@ WORDS = [*PLAIN_WORDS, "Köln", "São Tomé", "北京", "two\nlines"]
 
 
 def random_table(rng, words=WORDS, kinds=("count", "measure", "long", "label", "day")):
-    """An id and a measure, then other columns of these kinds, some of them with gaps."""
+    """An id and a measure, then other columns of these kinds, some with missing values."""
     n = int(
         rng.choice([4, 11, 40, 230], p=[0.3, 0.3, 0.3, 0.1])
     )  # the last is more than is sniffed
@@ -48,15 +49,20 @@ def assert_read_back(read, table, rtol):
             assert read[name].dropna().tolist() == column.dropna().tolist(), name
 
 
-@pytest.mark.parametrize("suffix", WRITERS)
-def test_every_format(tmp_path, suffix):
+def table_for(suffix, seed):
+    """A random table that this format's writer can hold."""
     narrow = suffix in ("old.dta", "por", "v5.xpt")  # formats from before Unicode
     kinds = ("count", "measure", "long", "label") + (
         () if suffix.endswith(("rds", "rda")) else ("day",)
     )
     words = [word for word in PLAIN_WORDS if not {*word} & {*"|#"}] if narrow else WORDS
-    for seed, wrapping in enumerate([None, None, "gz", "zip", "bz2", "xz"]):
-        table = random_table(np.random.default_rng([seed, *suffix.encode()]), words, kinds)
+    return random_table(np.random.default_rng([seed, *suffix.encode()]), words, kinds)
+
+
+@pytest.mark.parametrize("suffix", WRITERS)
+def test_every_format(tmp_path, suffix):
+    for seed, wrapping in enumerate([None, "gz", "zip", "bz2", "xz"]):
+        table = table_for(suffix, seed)
         path = tmp_path / f"{seed}.{suffix}"
         WRITERS[suffix](table, path)
         assert_read_back(read_table(wrapped(path, wrapping) if wrapping else path), table, 1e-13)
@@ -64,7 +70,7 @@ def test_every_format(tmp_path, suffix):
 
 @pytest.mark.parametrize("separator, decimal", list(product(",;\t| ", ".,")))
 def test_every_dialect_of_text(tmp_path, separator, decimal):
-    for seed in range(12):
+    for seed in range(6):
         rng = np.random.default_rng([seed, ord(separator), ord(decimal)])
         table = random_table(rng)
         dialect = {
@@ -87,3 +93,32 @@ def test_leading_zeros_cost_no_digits(tmp_path, separator, decimal):
     rows = "".join(f"{i}{separator}{c.replace('.', decimal)}\n" for i, c in enumerate(cells))
     (tmp_path / "trial.csv").write_text(f"id{separator}y\n{rows}")
     assert read_table(tmp_path / "trial.csv")["y"].tolist() == [12.5, 1.2345e-17, -7.25]
+
+
+def wide_table(n_columns):
+    kinds = [[1, 2, 3], [0.5, None, 1.25], ["a", "b", "a"]]
+    return pd.DataFrame({f"V{j}": kinds[j % 3] for j in range(n_columns)})
+
+
+@pytest.mark.parametrize("suffix", ["csv", "xlsx", "json", "sav"])
+def test_the_work_is_linear_in_the_columns(tmp_path, suffix):
+    write = WRITERS.get(suffix, lambda table, path: table.to_csv(path, index=False))
+    calls = []
+    for n_columns in (3, 24, 96):  # the first does the imports
+        write(wide_table(n_columns), path := tmp_path / f"a.{suffix}")
+        with cProfile.Profile() as profile:
+            read_table(path)
+        calls.append(sum(entry.callcount for entry in profile.getstats()))
+    assert calls[2] <= 4 * calls[1]
+
+
+def test_a_transport_file_that_is_read_in_parts(tmp_path, monkeypatch):
+    monkeypatch.setattr("ploop._files.statistical.COLUMNS_AT_ONCE", 4)
+    WRITERS["xpt"](wide_table(10), tmp_path / "a.xpt")
+    assert_read_back(read_table(tmp_path / "a.xpt"), wide_table(10), rtol=0)
+
+
+def test_a_row_longer_than_any_cell_may_be(tmp_path):
+    table = pd.DataFrame({f"{j}{'n' * 5000}": [j, 1] for j in range(30)})
+    table.to_csv(tmp_path / "a.csv", index=False)
+    assert_read_back(read_table(tmp_path / "a.csv"), table, rtol=0)

@@ -31,7 +31,10 @@ def text_columns(table: pd.DataFrame, decimal: str | None) -> list[list[str]]:
     ]
 
 # %% ../../nbs/internals/command/spreadsheet.ipynb #bbb83e4e
-HARMLESS = re.compile(r"[+-]+|[+-] ?[$€£¥]?[.,]?\d[\d.,' ]*(e[+-]?\d+)? ?[%$€£¥]?", re.IGNORECASE)
+HARMLESS = re.compile(
+    r"[+-]+|[+-] ?[$€£¥]?[.,]?\d[\d.,' ]*(e[+-]?\d+)? ?[%$€£¥]?|-inf|-\d+:\d\d:[\d.]+",
+    re.IGNORECASE,
+)
 
 
 def is_formula(cell: str) -> bool:
