@@ -8,6 +8,7 @@ project:
 execute:
   enabled: false # the stored outputs are the tested ones
 
+from: markdown-fancy_lists # as in Jupyter, a line that starts with "a." is no list
 filters:
   - book/pages.lua
 
@@ -30,7 +31,8 @@ website:
     search: true
     collapse-level: 1
     contents: # a folder is listed in the order of its file names, under the title of its index
-      - nbs/index.ipynb
+      - text: Overview
+        href: nbs/index.ipynb
       - auto: nbs/guide
       - auto: nbs/method
       - auto: nbs/examples

@@ -16,6 +16,14 @@ local function drop_test_marks(code)
   return code
 end
 
+-- Pandoc would take the widths from the dashes under the headings, and make them all equal.
+local function fit_columns_to_contents(grid)
+  for i, column in ipairs(grid.colspecs) do
+    grid.colspecs[i] = { column[1] }
+  end
+  return grid
+end
+
 local function has_figure(cell)
   local found = false
   cell:walk({ Image = function() found = true end })
@@ -43,6 +51,6 @@ local function lift_subtitle(page)
 end
 
 return {
-  { Div = drop_hidden_cell, CodeBlock = drop_test_marks },
+  { Div = drop_hidden_cell, CodeBlock = drop_test_marks, Table = fit_columns_to_contents },
   { Blocks = mark_captions, Pandoc = lift_subtitle },
 }
