@@ -109,8 +109,11 @@ def check_exclusions(sentence, case, result):
     assert bool(sentence) == (not rows["analysed"].all())
     assert not sentence or sentence.startswith(f"Of the {rows['heads'].sum()} ")
     assert (f"{by_arm(own)} for a missing outcome" in sentence) == (len(own) > 0)
-    assert (f"{by_arm(others)} because their {case.sets} had no" in sentence) == (len(others) > 0)
-    assert len(own) or not re.search("missing|complete", sentence)
+    assert (f"{by_arm(others)} because their {case.sets} " in sentence) == (len(others) > 0)
+    arms = rows[rows["set"].isin(others["set"])].groupby("set")["arm"].agg(set)
+    had_both_arms = [{0, 1} <= each for each in arms]
+    assert ("lacked" in sentence) == (not all(had_both_arms))
+    assert ("lost an arm" in sentence) == any(had_both_arms)
 
 
 def check_survivors(sentence, case, result):

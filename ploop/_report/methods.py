@@ -24,7 +24,14 @@ from .._analysis.result import unit_noun
 from .._method.units import CONTROL, OTHER, TREATED
 from . import estimator
 from .analyses import Findings
-from .words import is_risk, listing, missing_values, person_noun, set_noun
+from ploop._report.words import (
+    is_risk,
+    listing,
+    missing_values,
+    person_noun,
+    set_noun,
+    why_sets_went,
+)
 from .._trial.experiment import Experiment, units_of
 
 # %% ../../nbs/internals/report/methods.ipynb #3bc352ef
@@ -55,11 +62,8 @@ def exclusions_sentence(trial: Experiment) -> str:
     if own.any():
         reasons.append(f"{by_arm(own)} for a missing {lacking}")
     if with_their_set.any():
-        usable = " with complete data" if lacking else ""
-        reasons.append(
-            f"{by_arm(with_their_set)} because their {set_noun(trial)} had no "
-            f"{unit_noun(trial)}{usable} in one of the two arms"
-        )
+        why = f"because their {set_noun(trial)} {why_sets_went(trial)}"
+        reasons.append(f"{by_arm(with_their_set)} {why}")
     if not reasons:
         return ""
     everybody = counted(losses["individuals"].sum(), person_noun(trial))

@@ -89,6 +89,7 @@ RULES = {
     "p.ploop-note": "font-size:.88em;color:#555",
     "div.ploop-columns": "display:flex;flex-wrap:wrap;gap:0 2em;break-inside:avoid",
     "div.ploop-columns>*": "flex:1 1 20em;min-width:0",
+    "div.ploop-columns>table": "flex-basis:34em;width:auto",
     "table": "width:100%;margin:0;border-collapse:collapse;table-layout:auto;font-size:inherit;"
     "color:inherit",
     "table tr": "background:none !important;break-inside:avoid",
@@ -98,7 +99,8 @@ RULES = {
     "table.ploop-numbers td": "padding-left:.8em;text-align:right;white-space:nowrap;"
     "font-variant-numeric:tabular-nums",
     "table.ploop-numbers thead th+th": "padding:.08em 0 .08em .8em;text-align:right;"
-    "vertical-align:bottom;overflow-wrap:normal;width:1%",
+    "vertical-align:bottom;overflow-wrap:normal",
+    "div.ploop-columns thead th+th": "width:1%",
     "table.ploop-numbers thead th": "color:#555",
     "figure": "margin:.5em 0 0",
     "img": "width:100%;height:auto;margin:0",

@@ -18,7 +18,7 @@ import pandas as pd
 
 from .. import __version__, plot
 from .._analysis.attrition import attrition_lines
-from .._analysis.display import interval_text, rounded
+from .._analysis.display import counted, interval_text, rounded
 from .._analysis.family import Family
 from .._analysis.randomization import RandomizationTest
 from .._analysis.ratios import ratio_lines
@@ -205,15 +205,19 @@ def ratios(findings: Findings) -> str:
 
 
 def attrition(findings: Findings) -> str:
-    if findings.attrition is None:
+    if (result := findings.attrition) is None:
         return ""
-    lines = attrition_lines(findings.attrition).items()
-    figures = {label: text.partition("\n") for label, text in lines}
-    in_one_line = {
-        label: f"{figure}; {rest}".replace("\n", " ") if rest else figure
-        for label, (figure, _, rest) in figures.items()
-    }
-    return section("Attrition", labelled(in_one_line))
+    parts = [labelled(attrition_lines(result))]
+    if result.tipping_point and math.isfinite(result.tipping_point):
+        caption = "The estimate and its interval, if the lost differ from their imputed outcomes."
+        parts.append(picture(partial(plot.tipping_point, result), caption))
+    in_the_data = findings.trial.losses.set_index("arm")["individuals"][result.lost.index]
+    counting = (
+        "These counts differ from those of the participants. They take a pair's absent member as "
+        "lost, and leave out blocks that never had both arms and rows that cannot be placed."
+    )
+    same_counts = (result.lost["randomized"] == in_the_data).all()
+    return section("Attrition", side_by_side(*parts), "" if same_counts else note(counting))
 
 
 def comparison(findings: Findings) -> str:
@@ -246,7 +250,7 @@ def family_table(family: Family) -> str:
         for (name, result), p in adjusted
     ]
     text = (
-        f"The adjusted p allows for testing all {len(rows):,} (Westfall and Young's step-down). "
+        f"The adjusted p allows for testing {counted(len(rows), 'outcome')} (Westfall and Young's step-down). "
         "The intervals are for one outcome at a time."
     )
     header = ["", "effect", *INFERENCE, "adjusted p", "method"]
