@@ -26,7 +26,7 @@ class Setting(NamedTuple):
     lost: float = 0.25  # the share of units lost
     varying: float = 0.0  # the slope of the effect on the covariate
     selective: bool = False  # whether those with low outcomes are lost more, in either arm
-    binary: bool = False
+    threshold: float | None = None  # above which a 0/1 outcome is 1
     clustered: bool = False
 
 
@@ -42,8 +42,8 @@ def population(setting: Setting, rng: np.random.Generator) -> pd.DataFrame:
     unit = np.repeat(np.arange(n_units), rng.integers(4, 25, n_units) if setting.clustered else 1)
     control = (z + noise)[unit] + setting.clustered * rng.normal(0, 2, len(unit))
     treated = control + 1 + setting.varying * z[unit]
-    if setting.binary:
-        treated, control = 1.0 * (treated > 0.5), 1.0 * (control > 0.5)
+    if (threshold := setting.threshold) is not None:
+        treated, control = 1.0 * (treated > threshold), 1.0 * (control > threshold)
     seen = luck[unit] > special.ndtri(setting.lost)
     if setting.clustered:
         seen &= rng.random(len(unit)) > 0.15
@@ -139,15 +139,16 @@ RULES = {  # a name and a learner: the setting, and the number of draws
     ("40 pairs", "auto"): (Setting(), 500),
     ("40 pairs of twins", "auto"): (Setting(shared=4), 300),
     ("15 pairs", "auto"): (REALISTIC._replace(n_sets=15), 500),
-    ("40 pairs, 0/1 outcome", "auto"): (REALISTIC._replace(binary=True), 400),
+    ("40 pairs, 0/1 outcome", "auto"): (REALISTIC._replace(threshold=0.5), 400),
     ("20 triples", "auto"): (REALISTIC._replace(n_sets=20, arms=(1, 0, 0)), 400),
     ("20 pairs of clusters", "auto"): (REALISTIC._replace(n_sets=20, clustered=True), 400),
 }
 FEW_LOST = Setting(n_sets=100, lost=0.1)
 BOUNDS = {  # a name: the setting, and the share that treatment drives out
     "100 pairs, treatment has no part in loss": (FEW_LOST, 0.0),
+    "the same, rare 0/1 outcome": (FEW_LOST._replace(threshold=3.2), 0.0),
     "100 pairs": (FEW_LOST._replace(shared=2), 0.25),
-    "100 pairs, 0/1 outcome": (FEW_LOST._replace(binary=True), 0.25),
+    "100 pairs, 0/1 outcome": (FEW_LOST._replace(threshold=0.5), 0.25),
     "30 pairs of clusters": (FEW_LOST._replace(n_sets=30, lost=0.03, clustered=True), 0.25),
 }
 

@@ -278,3 +278,14 @@ def test_rows_that_are_not_data_are_not_lost():
     plain = attrition(long(data, pair="set"))
     assert attrition(labelled).lost.equals(plain.lost)
     assert_allclose(attrition(labelled).table, plain.table)
+
+
+def test_what_cannot_be_counted_is_stated():
+    data = table()
+    no_arms = data.assign(arm=data["arm"].mask(data["y"].isna()))
+    assert "8 rows without an arm" in repr(attrition(Experiment.complete(no_arms, **COLUMNS)))
+    assert "not counted" not in repr(attrition(long(no_arms, pair="set")))
+
+    result = attrition(long(data.assign(n=data["n"].mask(data.index == 0)), pair="set", size="n"))
+    assert "mean size for 1 lost cluster" in repr(result)
+    assert abs(result.lost["randomized"].sum() - 48 * data["n"][1:].mean()) <= 0.5

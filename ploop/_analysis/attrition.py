@@ -48,7 +48,9 @@ def both_estimates(result: Result, options: dict[str, Any]) -> dict[str, Result]
 
 
 def _same_units(trial: Experiment, other: Experiment) -> bool:
-    return np.array_equal(np.sort(units_of(trial).row), np.sort(units_of(other).row))
+    one, two = units_of(trial), units_of(other)
+    nobody_kept = one.lost is None and two.lost is None
+    return one is two or (nobody_kept and np.array_equal(np.sort(one.row), np.sort(two.row)))
 
 
 def _table(results: dict[str, Result]) -> pd.DataFrame:
@@ -155,6 +157,7 @@ class Attrition:
     tipping_point: float
     estimator: str
     _trial: Experiment
+    _cohort: Cohort
     _difference: tuple[float, float]
     _sensitivity: dict[str, Sensitivity]  # to the lost "treated" and to the lost "controls"
     _call: Call
@@ -181,6 +184,7 @@ class Attrition:
             "estimator": self.estimator,
             "outcome": self._trial.outcome,
             "lost": self.lost.reset_index().to_dict("records"),
+            "rows_not_counted": self._cohort.n_unplaced,
             "estimates": self.table.reset_index().to_dict("records"),
             "difference": dict(zip(("estimate", "std_error"), self._difference, strict=True)),
             "p_value": self.p_value,
@@ -210,8 +214,11 @@ def _loss_lines(result: Attrition) -> dict[str, str]:
         for name, arm in zip(("treated", "controls"), result.lost.itertuples(), strict=True)
     ]
     p = f"p = {result.p_value:.2g}" if result.p_value > SMALLEST_P else f"p < {SMALLEST_P:g}"
+    lost = ", ".join(counts)
+    if n_unsized := result._cohort.n_unsized:
+        lost += f"\nassumes the mean size for {counted(n_unsized, 'lost cluster')} of unknown size"
     return {
-        "lost": ", ".join(counts),
+        "lost": lost,
         "equal loss": f"{p}\nrandomization test; equal rates do not show that the lost are alike",
     }
 
@@ -278,10 +285,16 @@ def _tipping_line(result: Attrition, scale: float) -> str:
 
 def attrition_lines(result: Attrition) -> dict[str, str]:
     """Every finding, by its label, each followed by its assumption."""
+    lines = {}
+    if n_unplaced := result._cohort.n_unplaced:
+        lines["not counted"] = (
+            f"{counted(n_unplaced, 'row')} without an arm or an id, or in a block with one arm\n"
+            "all below assumes that treatment has no part in that"
+        )
     if all(response.lost.value == 0 for response in result._sensitivity.values()):
-        return {"lost": "nobody in the arms compared, so attrition cannot have biased the estimate"}
+        return lines | {"lost": "nobody whom the table shows in the arms compared"}
     scale = float(result.table["std_error"].min())
-    lines = _loss_lines(result) | _estimate_lines(result, scale) | _bound_lines(result, scale)
+    lines |= _loss_lines(result) | _estimate_lines(result, scale) | _bound_lines(result, scale)
     return lines | {"tipping point": _tipping_line(result, scale)}
 
 # %% ../../nbs/internals/analysis/attrition.ipynb #73de3243
@@ -315,6 +328,7 @@ def attrition_from(result: Result, *, bounds: Any = None, **options: Any) -> Att
         tipping_point=responses["treated"].tipping_point(),
         estimator=finding.estimator,
         _trial=trial,
+        _cohort=cohort,
         _difference=_difference(results),
         _sensitivity=responses,
         _call=call_of("attrition", bounds=None if bounds is None else extremes, **all_options),

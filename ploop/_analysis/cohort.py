@@ -13,7 +13,7 @@ import pandas as pd
 
 from .._arrays import Floats, Ints
 from .._contrasts.cohort import Cohort
-from .._method.units import CONTROL, TREATED, Units
+from .._method.units import CONTROL, OTHER, TREATED, Units
 from .._trial.experiment import Experiment, units_of
 from .._trial.losses import find_missing, placed_rows, smaller_arm, unit_of_rows, usable_rows
 from .._trial.sets import Roster
@@ -53,6 +53,14 @@ def _filled(headcount: Floats, unit: Ints) -> Floats:
     return np.where(np.isnan(headcount), np.nanmean(sizes), headcount)
 
 
+def _count_unplaced(roster: Roster, rows: pd.DataFrame) -> int:
+    """How many rows of the table the cohort has no counterpart for, apart from other arms'."""
+    outside = ~np.isin(unit_of_rows(roster), rows["unit"]) & (roster.arm != OTHER)
+    if roster.noun == "pair":  # a row with an id is one of the members that the design supplies
+        outside &= roster.group < 0
+    return int(outside.sum()) // (len(roster.arm) // len(roster.frame))
+
+
 def cohort_of(trial: Experiment) -> Cohort:
     """Everybody who was randomized, whichever rule for missing values built the trial."""
     analysed = units_of(trial)
@@ -60,8 +68,10 @@ def cohort_of(trial: Experiment) -> Cohort:
         return cohort_of_units(analysed)
     roster = trial._source.roster
     rows = _randomized_rows(roster)
+    n_unplaced = _count_unplaced(roster, rows)
     if roster.noun == "pair":
         rows = _with_both_members(rows, len(roster.ids))
+    n_unsized = int(rows["headcount"].isna().sum()) if trial.clustered else 0
 
     _, first, unit = np.unique(rows["unit"], return_index=True, return_inverse=True)
     headcount, each = _filled(rows["headcount"].to_numpy(float), unit), np.arange(len(first))
@@ -74,7 +84,8 @@ def cohort_of(trial: Experiment) -> Cohort:
     if not roster.matched and analysed.p is None:
         units = replace(units, group=np.zeros_like(group))
     units = units.sorted()
-    return Cohort(units, units.locate(unit), rows["outcome"].to_numpy(float), headcount)
+    outcome = rows["outcome"].to_numpy(float)
+    return Cohort(units, units.locate(unit), outcome, headcount, n_unplaced, n_unsized)
 
 # %% ../../nbs/internals/analysis/cohort.ipynb #906917f0
 def lost_by_arm(cohort: Cohort) -> pd.DataFrame:

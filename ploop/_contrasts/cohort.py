@@ -25,6 +25,8 @@ class Cohort:
     unit: Ints  # the position of each row's unit
     outcome: Floats  # NaN for the lost
     headcount: Floats  # the individuals that the row stands for
+    n_unplaced: int = 0  # rows of the table that have no known place in the design
+    n_unsized: int = 0  # lost clusters whose size is a guess
 
     @property
     def arm(self) -> Ints:
