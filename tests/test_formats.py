@@ -84,6 +84,14 @@ def test_a_stray_value_is_read_if_it_is_near_enough_and_refused_if_not(xlsx):
         read_table(xlsx(XFD1048576="note"))
 
 
+def test_a_stray_value_on_a_hidden_sheet_does_no_harm(xlsx):
+    book = openpyxl.load_workbook(path := xlsx())
+    book.create_sheet("Lists")["XFD1048576"] = 1
+    book["Lists"].sheet_state = "hidden"
+    book.save(path)
+    assert_frame_equal(read_table(path), CLEAN)
+
+
 FORMULAS = {"E1": "gain"} | {f"E{row}": f"=D{row}-C{row}" for row in range(2, 8)}
 
 

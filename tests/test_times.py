@@ -123,6 +123,13 @@ def test_dates_count_from_their_programs_origin(tmp_path, name):
     assert "no possible date" in table.attrs["ploop"]["T"]["warnings"][0]
 
 
+@pytest.mark.parametrize("format_, count", [("%td", 23436), ("%-tdDD/NN/YY", 23436), ("%tm", 770)])
+def test_dates_in_stata(tmp_path, format_, count):
+    impossible = np.nan if format_ == "%tm" else 1e300
+    column = read_table(stata_file(tmp_path / "a.dta", [count, impossible], format_))["T"]
+    assert column[0] == DAY and pd.isna(column[1])
+
+
 def test_a_moment_in_stata_that_shows_only_its_clock(tmp_path):
     count = (np.datetime64(MOMENT, "ms") - SAS_ORIGIN) / np.timedelta64(1, "ms")
     assert read_table(stata_file(tmp_path / "a.dta", [count], "%tcHH:MM"))["T"][0] == MOMENT

@@ -23,7 +23,7 @@ EARLIEST, LATEST = np.datetime64("0001-01-01", "s"), np.datetime64("10000-01-01"
 class Clock(NamedTuple):
     """What the numbers of a column count."""
 
-    seconds: int = 1  # in one count
+    seconds: float = 1  # in one count
     origin: str | None = None  # the date that 0 stands for
     zone: str | None = None  # the time zone in which to show a count that runs in UTC
 

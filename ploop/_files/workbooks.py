@@ -192,11 +192,16 @@ def load_sheets(data: bytes, kind: str, wanted: str | None) -> dict[str, Sheet]:
             check_choice("sheet", wanted, [s.name for s in listed])
         sheets = {}
         for each in (s for s in listed if wanted in (None, s.name)):
-            if archive and kind == "xlsx":
-                seen[each.name] = look_at_xlsx(archive, each.name)
-            sheet = with_cells(seen.get(each.name, Sheet()), book.get_sheet_by_name(each.name))
-            sheet.hidden = each.visible != calamine.SheetVisibleEnum.Visible
-            sheets[each.name] = sheet
+            name, hidden = each.name, each.visible != calamine.SheetVisibleEnum.Visible
+            try:
+                if archive and kind == "xlsx":
+                    seen[name] = look_at_xlsx(archive, name)
+            except DataError:
+                if hidden and wanted is None and len(listed) > 1:
+                    continue  # too large to look at, and not asked for
+                raise
+            sheets[name] = with_cells(seen.get(name, Sheet()), book.get_sheet_by_name(name))
+            sheets[name].hidden = hidden
         return sheets
 
 # %% ../../nbs/internals/files/workbooks.ipynb #5674f350
