@@ -56,6 +56,7 @@ class Design:
         """The trial that shows this outcome."""
         table = table.assign(y=outcome)
         roles: dict[str, Any] = {"outcome": "y", "treatment": "arm", "covariates": ["z", by]}
+        roles["summary_rows"] = "keep"  # there are none, and looking for them takes time
         if self.unpaired:
             return ploop.Experiment.unpaired(table, **roles)
         roles["pair" if self.members == 2 else "block"] = "set"
@@ -96,21 +97,16 @@ def ask_of_subgroups(design: Design, table: pd.DataFrame, learner: str) -> Itera
 def ask_of_ratios(
     design: Design, table: pd.DataFrame, learner: str, rng: np.random.Generator
 ) -> Iterator[Record]:
-    """Ratios of means, skewed and 0/1, and of effects, with strong and weak take-up."""
+    """A ratio of skewed means, and ratios of effects with strong and weak take-up."""
 
     def judged(question: str, ratio: ploop.Ratio, truth: float) -> Iterator[Record]:
         low, high = ratio.conf_int()
         yield question, "coverage", low <= truth <= high
         yield question, "unbounded", not ratio.bounded
 
-    skewed, event = np.exp(table.untreated / 4), table.untreated > 1
-    for question, treated, control in (
-        ("relative lift", 1.3 * skewed, skewed),
-        ("risk ratio", table.untreated > 2, event),
-    ):
-        trial = design.trial(table, np.where(table.arm, treated, control).astype(float))
-        ratio = ploop.ratio_of_means(trial, learner=learner)
-        yield from judged(question, ratio, treated.mean() / control.mean())
+    skewed = np.exp(table.untreated / 4)
+    trial = design.trial(table, np.where(table.arm, 1.3 * skewed, skewed))
+    yield from judged("relative lift", ploop.ratio_of_means(trial, learner=learner), 1.3)
 
     # Those who would do well anyway are keener, so comparing takers with the rest would mislead.
     keenness = (table.untreated + rng.normal(0, 3, len(table))).rank(pct=True)

@@ -117,7 +117,7 @@ def test_a_classifier_copes_with_one_sided_take_up():
 
 
 @pytest.mark.parametrize("design", ["strata", "one stratum"])
-def test_one_split_of_the_strata_serves_both_outcomes(design):
+def test_the_scores_of_both_outcomes_line_up(design):
     """With tied covariates the two outcomes sort the units in opposite orders."""
     table = table_of(LARGE[design]).assign(z0=lambda d: d.z0 > 0, took=lambda d: -d.y / 2)
     table["took"] -= 5 * table.arm
@@ -151,6 +151,31 @@ def test_rows_missing_in_either_trial_leave_both(design, options):
     expected = ratio_of_effects(**both(population, table.dropna(), **options), learner="linear")
     assert np.allclose(numbers(ratio), numbers(expected))
     assert ratio._trial.n_individuals == expected._trial.n_individuals
+
+
+@pytest.mark.parametrize("design", ["pairs", "clusters by person", "mixed blocks"])
+def test_a_unit_that_lacks_either_outcome_is_lost_in_both_if_partners_are_kept(design):
+    population = LARGE[design]
+    table = table_of(population)
+    table.loc[(table.set == 0) & (table.arm == 1), "y"] = np.nan
+    table.loc[table.set.isin([1, 5]) & (table.arm == 0), "took"] = np.nan
+    with pytest.warns(DataWarning, match="out of both effects"):
+        ratio = ratio_of_effects(**both(population, table, missing="keep"), learner="linear")
+    table.loc[table[["y", "took"]].isna().any(axis=1), ["y", "took"]] = np.nan
+    trials = both(population, table, missing="keep").values()
+    effects = [ploop.estimate(trial, learner="linear").estimate for trial in trials]
+    assert np.allclose([ratio.numerator, ratio.denominator], effects)
+
+
+@pytest.mark.parametrize("design", LARGE)
+def test_the_means_standard_errors_ignore_the_origin_of_the_outcome(design):
+    table = table_of(LARGE[design])
+    options = {"learner": "linear"} | ({} if design == "unpaired" else {"method": "differences"})
+    near, far = (
+        ploop.estimate(trial_of(LARGE[design], data), **options).mean_std_errors
+        for data in (table, table.assign(y=table.y + 1000))
+    )
+    assert (near > 0).all() and np.allclose(near, far)
 
 
 def test_pairs_from_a_table_in_another_order_are_matched_by_id():

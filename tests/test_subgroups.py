@@ -191,6 +191,23 @@ def test_levels_keep_their_declared_order_and_stay_text():
     assert "&lt;b&gt;$low$" in result._repr_html_()
 
 
+@pytest.mark.parametrize("dtype", ["str", "category"])
+def test_bands_come_in_their_natural_order(dtype):
+    bands = ["<5", "5-9", "10-14", "≥15"]
+    data = schools(pd.Series(np.resize(bands[::-1], 24).repeat(2), dtype=dtype), 24)
+    assert subgroups(paired(data), by="kind", learner="linear").table.index.tolist() == bands
+
+
+def test_lost_units_are_in_no_subgroup():
+    data = schools(lambda d: d.school_type.mask(d.index == 0, "only the lost"))
+    data.loc[[0, 7], "pass_rate"] = np.nan
+    trial = quietly(paired, data.drop(index=10), missing="keep")
+    table = subgroups(trial, by="kind", learner="linear").table
+    assert table.index.tolist() == ["high", "middle"] and table.n_units.sum() == 41
+    overall = ploop.estimate(trial, learner="linear").estimate
+    assert np.isclose(np.average(table.estimate, weights=table.n_units), overall)
+
+
 def test_a_wide_table_gives_the_same_subgroups():
     data = schools(lambda d: d.pretest > 60)
     wide = data.pivot(index="pair", columns="treated", values=["pass_rate", "pretest", "kind"])
