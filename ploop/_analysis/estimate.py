@@ -28,8 +28,8 @@ from ploop._analysis.options import (
 from .record import call_of
 from .result import Result
 from .._errors import DataError, warn
-from .._fitting.analysis import analyse, covariances, sets_to_leave_out, unadjusted
-from .._fitting.covariance import CovarianceTerms, check_size
+from .._fitting.analysis import analyse, unadjusted
+from .._fitting.covariance import CovarianceTerms, check_size, covariance_matrix
 from .._fitting.plan import Plan
 from .._learners.interface import Learner
 from .._method.units import Units
@@ -63,28 +63,32 @@ def estimate(
     trial : Experiment
         The trial, of any design.
     learner : {"auto", "linear", "forest"}, Forest, Learner or scikit-learn model
-        What imputes. "auto" mixes regressions, forests and no adjustment, and may improve from
-        one version to the next.
+        What imputes. "auto" averages linear and nonlinear regressions and no adjustment, by their
+        evidence. It may improve from one version to the next.
     method : {"interpolated", "outcomes", "differences"}
         Impute individual outcomes, or differences within pairs, or mix the two.
     interpolation : {"nested", "loo", "by_position"}
-        How the mixture's weights are fitted. "nested" is unbiased. "loo", as in dRCT, and
-        "by_position", as in the paper, are slightly biased.
+        How a named learner's two imputations are weighted. "nested" is unbiased. "loo", as in
+        dRCT, and "by_position", as in the paper, are slightly biased. The default learner needs
+        no such weights, and in a large stratum they are equal.
     variance : {"auto", "pooled", "by_position"}
-        "pooled" sums the squared residuals of whole pairs or blocks. "auto" is the same for pairs
-        of individuals; elsewhere it uses the spread inside large blocks, splits a few large strata
-        into parts, and allows for unequal clusters in the degrees of freedom. "by_position" is the
-        paper's, and depends on the order of the rows.
+        "pooled" sums the squared residuals of whole pairs or blocks. "auto" uses the spread
+        inside blocks that have two units in each arm, leaves out the units of large strata, and
+        allows for unequal clusters in the degrees of freedom. On pairs of individuals it equals
+        "pooled" for a named learner, and (N - 1)/N of it for the default. "by_position" is
+        the paper's, and depends on the order of the rows.
     encoding : {"mean_diff", "concat"}
-        A pair's covariates as means and differences, or side by side.
+        For a named learner, a pair's covariates as means and differences, or side by side.
     arms : {"separate", "pooled"}
         One outcome model for each arm, or one for both.
     covariance : bool
         Add the estimated covariances between pairs to the variance.
     folds : int, optional
-        Leave out this many groups of pairs in turn, in place of single pairs.
+        Leave out this many groups of pairs in turn, in place of single pairs. A large stratum
+        gets at least three.
     random_state : int
-        The seed of forests, folds, the parts of strata and unseeded scikit-learn models.
+        The seed of forests, folds and unseeded scikit-learn models. The default learner uses
+        none up to 250 units.
     n_jobs : int, optional
         Threads for trees and joblib workers for refits; -1 for every core. It changes no result.
     progress : bool, optional
@@ -127,12 +131,13 @@ def plan_for(trial: Experiment, options: dict[str, Any]) -> Plan:
     """The plan that `estimate(trial, **options)` follows."""
     plan = make_plan(trial, complete(options, DEFAULTS))
     if plan.covariance:
-        check_size(sets_to_leave_out(units_of(trial), plan), plan)
+        check_size(units_of(trial), plan)
     return plan
 
 
 def _check_positions(units: Units, plan: Plan) -> None:
-    if plan.interpolation == "by_position" != plan.variance and len(plan.candidates) > 1:
+    mixing = len(plan.candidates) > 1 and not plan.automatic
+    if plan.interpolation == "by_position" != plan.variance and mixing:
         in_a = first_is_treated(units)
         if in_a.all() or not in_a.any():
             warn(
@@ -154,8 +159,7 @@ def covariance_terms(trial: Experiment, **options: Any) -> CovarianceTerms:
     Returns
     -------
     CovarianceTerms
-        The matrix, and the `total` that `covariance=True` adds to the variance. The diagonal is
-        zero, except that a split stratum has the covariances between its parts there.
+        The matrix, and the `total` that `covariance=True` adds to the variance.
 
     Examples
     --------
@@ -171,12 +175,7 @@ def covariance_terms(trial: Experiment, **options: Any) -> CovarianceTerms:
     (22, 22)
     """
     plan = plan_for(trial, options | {"covariance": True})
-    units = sets_to_leave_out(units_of(trial), plan)
-    matrix = covariances(units, plan)
-    if units.stratum is not None:
-        gather = np.zeros((trial.n_pairs, units.n_sets))
-        gather[units.stratum, units.group] = trial.n_pairs / units.n_sets
-        matrix = gather @ matrix @ gather.T
+    matrix = covariance_matrix(units_of(trial), plan)
     return CovarianceTerms(matrix, float(matrix.sum() / matrix.size))
 
 # %% ../../nbs/internals/analysis/estimate.ipynb #15e91dc7

@@ -15,7 +15,7 @@ import pandas as pd
 
 from .record import Call
 from .result import Result
-from .._arrays import Floats, Ints
+from .._arrays import Floats
 from .._errors import warn
 from .._fitting.analysis import Analysis
 from .._fitting.designs import arm_weights, effects, residuals
@@ -24,38 +24,30 @@ from .._method.units import Units
 from .._trial.experiment import Experiment, units_of
 
 # %% ../../nbs/internals/analysis/findings.ipynb #d292776b
-def _stratum_of_each_set(analysis: Analysis) -> Ints:
-    """For each set that was left out, the trial's set that it is, or is a part of."""
-    units, strata = analysis.units, np.arange(analysis.units.n_sets)
-    if units.stratum is not None:
-        strata[units.group] = units.stratum
-    return strata
-
-
 def _differences(units: Units, treated: Floats, control: Floats) -> Floats:
     """For each set, the treated units' mean of one quantity less the controls' mean of another."""
     on_treated, on_control = arm_weights(units)
     if units.p is not None:
         return on_treated * treated - on_control * control
-    treated_mean = units.total(on_treated * treated) / units.total(on_treated)
-    return treated_mean - units.total(on_control * control) / units.total(on_control)
+    with np.errstate(invalid="ignore"):
+        treated_mean = units.total(on_treated * treated) / units.total(on_treated)
+        return treated_mean - units.total(on_control * control) / units.total(on_control)
 
 
 def pair_table(trial: Experiment, analysis: Analysis, candidates: Sequence[str]) -> pd.DataFrame:
     """The columns of `Result.pairs`. Differences are treated minus control."""
-    units, imputed, strata = units_of(trial), analysis.imputed, _stratum_of_each_set(analysis)
+    units, imputed = units_of(trial), analysis.imputed
     columns: dict[str, Any] = {"difference": _differences(units, units.outcome, units.outcome)}
     columns["imputed_difference"] = _differences(units, *imputed)
     if units.paired:
         columns["imputed_reversed"] = imputed.treated[1::2] - imputed.control[0::2]
 
-    rescale = units.n_sets / analysis.units.n_sets
-    effect = rescale * np.bincount(strata, effects(analysis.units, imputed))
-    columns["residual"] = rescale * np.bincount(strata, residuals(analysis.units, imputed))
+    effect = effects(units, imputed)
+    columns["residual"] = residuals(units, imputed)
     columns["adjustment"] = columns["difference"] - effect
     columns["effect"] = effect
     for name, weight in zip(candidates, analysis.weights.T, strict=True):
-        columns[f"weight: {name}"] = np.bincount(strata, weight) / np.bincount(strata)
+        columns[f"weight: {name}"] = weight
     return pd.DataFrame(columns, index=trial._ids)
 
 # %% ../../nbs/internals/analysis/findings.ipynb #fc1e9fb9

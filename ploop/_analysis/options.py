@@ -17,11 +17,11 @@ import numpy as np
 from .named_columns import for_trial
 from .._errors import DataError, check_choice, check_count, did_you_mean, warn
 from .._fitting.analysis import check_variance
-from .._fitting.default import auto_candidates
-from .._fitting.limits import check_columns, check_crowded_refits
-from .._fitting.people import follows_size, one_set_decides_the_slope
+from .._fitting.assembly import working_models
+from .._fitting.default import kinds_of
+from .._fitting.folds import count_pieces, splits_strata
+from .._fitting.limits import check_columns, check_crowded_refits, warn_of_a_line_in_size
 from .._fitting.plan import Candidate, Plan
-from .._fitting.strata import split_strata
 from .._fitting.uncertainty import uses_neyman_variance
 from .._learners.forest import Forest
 from .._learners.interface import Learner, Mean
@@ -74,37 +74,28 @@ def _learner(learner: Any, trial: Experiment) -> tuple[str, Learner]:
             )
     return name, Refit(learner)
 
-# %% ../../nbs/internals/analysis/options.ipynb #3dda29f9
-def _warn_of_a_line_in_size(trial: Experiment) -> None:
-    units = units_of(trial)
-    copies = np.flatnonzero(follows_size(units.covariates, units.size))
-    if len(copies) and one_set_decides_the_slope(units):
-        warn(
-            f"Covariate {trial._columns[copies[0]]!r} follows the clusters' sizes, and "
-            "learner='linear' would carry its slope out to the largest cluster. The estimate is "
-            "unbiased but may be very noisy, and its interval too narrow. Use learner='auto', or "
-            "leave that covariate out."
-        )
-
 # %% ../../nbs/internals/analysis/options.ipynb #c3d2a415
 def _crowded(units: Units, views: Sequence[str], options: dict[str, Any]) -> bool:
     """Warn if least squares has too many columns, and say whether it has more than it can fit."""
     z, n_units, arms, folds = units.covariates, len(units.arm), options["arms"], options["folds"]
-    kept = 1 - 1 / folds if folds else 1
+    split = splits_strata(units, options["variance"])
+    kept = 1 - (1 + split) / folds if folds else 1
     if 4 * z.shape[1] + 4 < kept * min(
         units.n_sets, n_units * min(units.p or 1, 1 - (units.p or 0))
     ):
         return False
-    if "differences" in views and not uses_neyman_variance(units, options["variance"]).all():
+    by_unit = split or uses_neyman_variance(units, options["variance"]).all()
+    if "differences" in views and not by_unit:
         within = (np.diff(z, axis=0)[np.diff(units.group) == 0] != 0).any(axis=0).sum()
         columns, rows = z.shape[1] + (within if units.paired else 0) + 1, units.n_sets - 1
     else:
         treated = (units.arm == TREATED).sum() if units.p is None else units.p * n_units
         smaller = min(treated, (units.arm != OTHER).sum() - treated)
-        columns, rows = z.shape[1] + 1, int(smaller * (2 if arms == "pooled" else 1)) - 1
+        pooled = arms == "pooled" or (split and "outcomes" not in views)
+        columns, rows = z.shape[1] + 1, int(smaller * (2 if pooled else 1)) - 1
     rows = min(rows, int(kept * (rows + 1)))
     if columns > 0.8 * rows:
-        noun = "units" if units.p or units.stratum is not None else "matched sets"
+        noun = "units" if units.p or split else "matched sets"
         warn(
             f"learner='linear' fits {columns} coefficients to {rows} "
             f"{noun} at a time. The estimate is unbiased but may "
@@ -129,15 +120,15 @@ def _check_design(units: Units, options: dict[str, Any]) -> None:
         raise DataError("An unpaired trial has no differences to impute. Use method='outcomes'.")
     if options["folds"] is not None:
         check_count("folds", options["folds"], 2)
-        if options["folds"] > units.n_sets:
+        most = count_pieces(units) if splits_strata(units, options["variance"]) else units.n_sets
+        if options["folds"] > most:
             raise DataError(
-                f"folds={options['folds']} is more than the {units.n_sets} pairs, blocks, parts "
-                "or unpaired units that there are to deal out. Use fewer folds, or folds=None."
+                f"folds={options['folds']} is more than the {most} pairs, blocks or units that "
+                "there are to deal out. Use fewer folds, or folds=None."
             )
     if units.paired and units.covariates.size and units.n_sets < 3:
-        few = "3 pairs, and there are only 2" if units.stratum is None else "5 units, not 4"
         raise DataError(
-            f"Adjusting for covariates needs at least {few}. "
+            "Adjusting for covariates needs at least 3 pairs, and there are only 2. "
             "Use simple_difference, or name no covariates."
         )
 
@@ -150,12 +141,16 @@ def _check_refits(folds: int) -> None:
         )
 
 # %% ../../nbs/internals/analysis/options.ipynb #52639046
-def _without_covariates(
-    trial: Experiment, automatic: bool, methods: Sequence[str], options: dict[str, Any]
-) -> Plan:
+def _default_candidates(units: Units, method: str, options: dict[str, Any]) -> list[Candidate]:
+    models = working_models(units, method, options["arms"], options["folds"])
+    return [Candidate(kind) for kind in kinds_of(models)]
+
+
+def _without_covariates(trial: Experiment, automatic: bool, options: dict[str, Any]) -> Plan:
     units = units_of(trial)
-    if automatic and units.uneven and options["variance"] == "auto":
-        candidates = auto_candidates(units, methods)
+    sized = np.ptp(units.size[units.size > 0]) > 0
+    if automatic and sized and units.uneven and options["variance"] == "auto":
+        candidates = _default_candidates(units, options["method"], options)
         return Plan("cluster sizes only", candidates, False, trial._ids, automatic=True, **options)
     needed = units.uneven or units.p is not None
     candidates = [Candidate("no adjustment", Mean(), "none")] if needed else []
@@ -173,34 +168,33 @@ def make_plan(trial: Experiment, options: dict[str, Any]) -> Plan:
     check_count("random_state", options["random_state"], 0)
     check_jobs(options["n_jobs"])
     check_variance(units, options["variance"])
-    adjusting = bool(units.covariates.size or units.uneven or units.p is not None)
-    if adjusting and options["variance"] == "auto":  # the sizes of the parts are the design's
-        units = split_strata(units, options["random_state"])
-        units = units if units.stratum is None else units.sorted()
     _check_design(units, options)
+    split = splits_strata(units, options["variance"])
+    if options["folds"] == 2 and split:  # two folds are left out at a time, and must leave some
+        options["folds"] = 3
 
     method = "outcomes" if units.p is not None else options["method"]
     views = ["outcomes", "differences"] if method == "interpolated" else [method]
     name, learner = _learner(options.pop("learner"), trial)
-    check_columns(units_of(trial), name)
+    check_columns(units, name)
     if isinstance(learner, Refit):
         learner = for_trial(learner, trial, views)
     slow = isinstance(learner, Refit)
-    if not units_of(trial).covariates.size:
-        return _without_covariates(trial, name == "auto", views, options)
+    if not units.covariates.size:
+        return _without_covariates(trial, name == "auto", options)
     if name == "auto":
-        candidates = auto_candidates(units_of(trial), views)
+        candidates = _default_candidates(units, method, options)
     else:
         candidates = [Candidate(view, learner, view) for view in views]
         slow = slow or (name == "linear" and _crowded(units, views, options))
     if name == "linear":
-        _warn_of_a_line_in_size(trial)
+        warn_of_a_line_in_size(units, trial._columns)
     if name == "linear" and slow:
         check_crowded_refits(units, options["folds"])
     if isinstance(learner, Refit) and options["folds"] is None and units.n_sets > 300:
         options["folds"] = 10
     nested = len(candidates) > 1 and options["interpolation"] == "nested"
-    if isinstance(learner, Refit) and (nested or options["covariance"]):
+    if isinstance(learner, Refit) and (nested or split or options["covariance"]):
         _check_refits(options["folds"] or 0)
     return Plan(
         f"{name}, {method}",

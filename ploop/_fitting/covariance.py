@@ -14,8 +14,9 @@ import numpy as np
 from .._arrays import Floats
 from .._errors import DataError
 from .assembly import impute_trial
-from .candidates import deal, restrict, run_candidates
+from .candidates import restrict, run_candidates
 from .designs import arm_weights, shares
+from .folds import deal, splits_strata
 from .plan import Plan
 from .._method.covariances import covariance_estimates
 from .._method.estimator import Imputed
@@ -66,9 +67,10 @@ def _from_reruns(units: Units, plan: Plan) -> tuple[Floats, Floats]:
 @one_blas_thread
 def covariance_matrix(units: Units, plan: Plan) -> Floats:
     """The estimates of gamma for every two sets, with a zero diagonal."""
-    if not plan.candidates:
+    if not plan.candidates or units.n_sets == 1:
         return np.zeros((units.n_sets, units.n_sets))
-    source = _from_one_candidate if len(plan.candidates) == 1 else _from_reruns
+    simple = len(plan.candidates) == 1 and not splits_strata(units, plan.variance)
+    source = _from_one_candidate if simple else _from_reruns
     return covariance_estimates(*source(units, plan))
 
 # %% ../../nbs/internals/fitting/covariance.ipynb #7316edad
@@ -82,8 +84,7 @@ class CovarianceTerms:
     ----------
     matrix : numpy.ndarray
         One row and one column for each row of `Result.pairs`, in the same order. It is
-        symmetric. The diagonal is zero, except that a stratum that was split has the
-        covariances between its parts there.
+        symmetric, and its diagonal is zero.
     total : float
         The sum of `matrix` over the square of the number of pairs. This is what
         ``estimate(trial, covariance=True)`` adds to the variance.

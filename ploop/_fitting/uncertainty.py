@@ -70,7 +70,7 @@ def working_terms(units: Units, variance: str) -> Terms:
     return Terms(expected[~large].sum(axis=1), expected[large].ravel(), counts[large].ravel())
 
 # %% ../../nbs/internals/fitting/uncertainty.ipynb #fc5f07ae
-def degrees_of_freedom(units: Units, variance: str) -> float:
+def degrees_of_freedom(units: Units, variance: str, terms: Floats | None = None) -> float:
     """The degrees of freedom of the sum of the squared `scores`."""
     if variance != "auto" or units.plain_pairs:
         return float(units.n_sets - 1)

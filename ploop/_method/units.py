@@ -46,7 +46,6 @@ class Units:
     row: Ints  # where the unit first appears in the user's table
     p: float | None = None  # the chance of treatment, in an unpaired trial
     people: People | None = None  # if the table had a row for each person in a cluster
-    stratum: Ints | None = None  # if the sets are parts of larger ones: each unit's larger set
     lost: Flags | None = None  # units kept without an outcome; their size and outcome are zero
 
     def __getstate__(self) -> dict[str, object]:
@@ -67,7 +66,7 @@ class Units:
 
     def take(self, index: Ints) -> Self:
         """The units at `index`, in that order."""
-        names = ("outcome", "arm", "covariates", "group", "size", "row", "stratum", "lost")
+        names = ("outcome", "arm", "covariates", "group", "size", "row", "lost")
         arrays = {name: values for name in names if (values := getattr(self, name)) is not None}
         return replace(self, **{name: x.take(index, axis=0) for name, x in arrays.items()})
 
