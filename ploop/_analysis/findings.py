@@ -16,6 +16,7 @@ import pandas as pd
 from .record import Call
 from .result import Result
 from .._arrays import Floats
+from .._contrasts.inference import effect_test
 from .._errors import warn
 from .._fitting.analysis import Analysis
 from .._fitting.designs import arm_weights, effects, residuals
@@ -56,7 +57,13 @@ def caution(units: Units, analysis: Analysis, baseline: float | None = None) -> 
 
     `baseline` is the variance of the simple difference.
     """
-    if analysis.variance == 0:
+    if (analysis.variance == 0 or baseline == 0) and effect_test(analysis).method == "score":
+        warn(
+            "The standard error is not to be trusted: the outcome is the same throughout each arm, "
+            "or within every pair. The score interval and its p-value do not rely on it. Check the "
+            "outcome column."
+        )
+    elif analysis.variance == 0:
         warn(
             "The variance is zero: the differences are identical, or are predicted exactly. The "
             "interval has no width. Check the outcome column, and see randomization_test."
