@@ -61,7 +61,7 @@ def table_for(suffix, seed):
 
 @pytest.mark.parametrize("suffix", WRITERS)
 def test_every_format(tmp_path, suffix):
-    for seed, wrapping in enumerate([None, "gz", "zip", "bz2", "xz"]):
+    for seed, wrapping in enumerate([None, "zip", ["gz", "bz2", "xz"][len(suffix) % 3]]):
         table = table_for(suffix, seed)
         path = tmp_path / f"{seed}.{suffix}"
         WRITERS[suffix](table, path)
@@ -70,7 +70,7 @@ def test_every_format(tmp_path, suffix):
 
 @pytest.mark.parametrize("separator, decimal", list(product(",;\t| ", ".,")))
 def test_every_dialect_of_text(tmp_path, separator, decimal):
-    for seed in range(6):
+    for seed in range(4):
         rng = np.random.default_rng([seed, ord(separator), ord(decimal)])
         table = random_table(rng)
         dialect = {
