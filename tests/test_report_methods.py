@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from trials import SMALL_FOREST, Neighbours, designs, pairs, world
+from trials import SMALL_FOREST, Neighbours, bias, designs, enumerate_trials, pairs, world
 
 import ploop
 from ploop import Experiment
+from ploop._fitting import candidates, large_trials
 from ploop._report.analyses import Questions, find
 from ploop._report.methods import estimand_sentence, methods_paragraph, sentences
 
@@ -167,7 +168,7 @@ def check_filling(sentence, case, result):
 def check_imputation(sentence, case, result):
     assert bool(sentence) == (len(result.weights) > 0)
     assert ("least squares" in sentence) == bool(case.arguments["covariates"])
-    assert ("stacking" in sentence) == (len(result.weights) > 1)
+    assert bool(re.search("stacking|average of two", sentence)) == (len(result.weights) > 1)
     assert case.sets or not re.search("pair|block", sentence)
 
 
@@ -183,7 +184,7 @@ def check_variance(sentence, case, result):
         return
     arms = units.query("arm >= 0").groupby(["set", "arm"])["y"]
     share = units.groupby("set").size() / len(units)
-    if re.search(r"the outcomes within each arm( of each block \(Neyman, 1923\))?\.", sentence):
+    if re.search(r"the outcomes within each arm( of each block)? \(Neyman, 1923\)\.", sentence):
         within = (arms.var() / arms.size()).groupby("set").sum()
         assert (share**2 * within).sum() == pytest.approx(result.variance)
     elif sentence.endswith("from the pairs' differences."):
@@ -236,11 +237,12 @@ def methods(trial, test=None, **options):
     [
         ({"interpolation": "loo"}, "a small bias", "unbiased"),
         ({"interpolation": "loo", "method": "outcomes"}, "unbiased", "stacking"),
-        ({"folds": 4}, "its fold (one of 4)", "covariances"),
+        ({"folds": 4}, "4-fold cross-fitting", "covariances"),
         ({"covariance": True}, "estimated covariances", "fold"),
         ({"learner": SMALL_FOREST, "random_state": 7}, "n_trees=30", "seed 0"),
         ({"learner": Neighbours(), "method": "differences"}, "Neighbours", "stacking"),
-        ({"learner": "auto"}, "stacking", "least squares"),
+        ({"learner": "auto"}, "Bayesian model averaging", "stacking"),
+        ({"learner": "auto", "interpolation": "loo"}, "unbiased", "a small bias"),
         ({"test": {"n_resamples": 39}}, "39 randomly drawn assignments, recomputing", "blind"),
         ({"test": {"refit": False}}, "blind to the real assignment", "recomputing"),
         ({"test": {"effect": 1, "alternative": "less"}}, "one-sided", "no effect"),
@@ -249,6 +251,52 @@ def methods(trial, test=None, **options):
 def test_the_methods_follow_the_options(options, said, unsaid):
     paragraph = methods(pairs(10).trial(), **{"learner": "linear"} | options)
     assert said in paragraph and unsaid not in paragraph
+
+
+@pytest.mark.parametrize(
+    "sets, options",
+    [
+        ([(1, 0)] * 130, {}),
+        ([(1, 0) * 130], {}),
+        ([(1, 0) * 10], {}),
+        ([(1, 0) * 10], {"folds": 2}),
+        ([(1, 0) * 10], {"learner": "linear"}),
+        ([(1, 0) * 10], {"learner": Neighbours()}),
+        ([(1, 0) * 251], {"learner": "linear"}),
+    ],
+)
+def test_the_folds_are_those_that_were_dealt(sets, options, monkeypatch):
+    dealt, deal = [None], candidates.deal
+
+    def watched(count, folds, seed):
+        dealt.append(folds)
+        return deal(count, folds, seed)
+
+    for module in (candidates, large_trials):
+        monkeypatch.setattr(module, "deal", watched)
+    paragraph = methods(world(sets).trial(), **options)
+    said = re.search(r"(\d+)-fold", paragraph)
+    assert (said and int(said[1])) == dealt[-1]
+    assert ("of another arm" in paragraph) == (len(sets) == 1)
+
+
+@pytest.mark.parametrize(
+    "options, tied, qualified",
+    [
+        ({}, True, False),
+        ({"learner": "linear", "interpolation": "loo"}, True, False),
+        ({"learner": "linear", "folds": 3}, False, False),
+        ({"learner": "linear", "folds": 3}, True, True),
+        ({"folds": 3}, True, True),
+    ],
+)
+def test_exact_unbiasedness_is_claimed_only_where_enumeration_shows_it(options, tied, qualified):
+    population = world([(1, 0) * 3], width=1)
+    population = population.but(z=np.array([[0.0, 0, 1, 1, 1, 2]]).T) if tied else population
+    paragraph = methods(population.trial(), **options)
+    assert "makes the estimate unbiased" in paragraph and ("negligible" in paragraph) == qualified
+    if not qualified:
+        assert bias(population, enumerate_trials(population), **options) == pytest.approx(0, abs=1e-9)
 
 
 def test_the_methods_name_what_was_adjusted_for():

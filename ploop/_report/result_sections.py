@@ -209,7 +209,7 @@ def attrition(findings: Findings) -> str:
         return ""
     parts = [labelled(attrition_lines(result))]
     if result.tipping_point and math.isfinite(result.tipping_point):
-        caption = "The estimate and its interval, if the lost differ from their imputed outcomes."
+        caption = "The estimate, if the lost differ from their imputed outcomes."
         parts.append(picture(partial(plot.tipping_point, result), caption))
     in_the_data = findings.trial.losses.set_index("arm")["individuals"][result.lost.index]
     counting = (
