@@ -21,12 +21,12 @@ from .options import complete
 from .record import Call, call_of, plain, provenance
 from .._arrays import Floats
 from .._errors import DataError, check_choice, check_count, check_fraction
+from .._exact.batch import is_linear
 from .._exact.inversion import interval
 from .._exact.procedure import Procedure
 from .._exact.ranking import Alternative
 from .._exact.redraws import check_resamples
 from .._fitting.plan import Plan
-from .._learners.least_squares import LeastSquares
 from .._method.units import Units
 from .._method.variance import first_is_treated, variance_by_position
 from .._trial.experiment import Experiment, units_of
@@ -120,7 +120,7 @@ class RandomizationTest:
         """
         check_fraction("level", level)
         if level not in self._intervals:
-            self._intervals[level] = interval(self._procedure, level)
+            self._intervals[level] = interval(self._procedure, level, self.effect, self.p_value)
         return self._intervals[level]
 
     def to_dict(self, level: float = 0.95) -> dict[str, Any]:
@@ -196,8 +196,7 @@ def _refits(refit: object, units: Units, plan: Plan) -> bool:
         return bool(refit)
     if not (isinstance(refit, str) and refit == "auto"):
         raise DataError(f"refit={refit!r} must be 'auto', True or False.")
-    linear = all(isinstance(candidate.learner, LeastSquares) for candidate in plan.candidates)
-    return linear or not units.covariates.size
+    return is_linear(units, plan)
 
 # %% ../../nbs/internals/analysis/randomization.ipynb #88282962
 def randomization_test(

@@ -47,6 +47,9 @@ class Ranking:
     def margin(self, alternative: Alternative, alpha: float) -> float:
         """The critical value's lead over the real one: negative exactly when p <= alpha."""
         lead = self._lead(alternative)
+        # The real entry and its ties are always as extreme. Left in their place, they would make
+        # the margin flat just where a search looks for its root.
+        lead[np.abs(lead - TIE) < 1e-13] = np.pi
         order = np.argsort(-lead)
         beyond = np.cumsum(self.chances[order]) / self.chances.sum() > alpha + 1e-12
         return float(lead[order[beyond.argmax()]])
