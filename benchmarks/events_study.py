@@ -132,7 +132,7 @@ PAIRS_OF_RISKS = (
     *((risk, risk) for risk in (0.01, 0.05, 0.2, 0.5)),
     *((0.01, 0.05), (0.1, 0.02), (0.1, 0.3)),
 )
-RUNS = {"none": 1000, "linear": 300, "auto": 30}  # each learner's draws in each setting
+RUNS = {"none": 1000, "linear": 200, "auto": 20}  # each learner's draws in each setting
 
 
 def judge(analysis: Analysis, treated: float, control: float) -> dict[str, bool]:

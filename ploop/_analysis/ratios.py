@@ -25,7 +25,7 @@ from .._contrasts.fieller import Fieller, of_effects, of_means
 from .._contrasts.inference import ScoreTest, TTest, effect_test
 from .._contrasts.ratio_tests import RiskDifferencePerEffect, RiskRatio
 from .._errors import DataError, check_fraction, collected_warnings, warn
-from .._fitting.analysis import Analysis, analyse
+from .._fitting.analysis import Analysis, analyse, unadjusted
 from .._fitting.plan import Plan
 from .._method.units import CONTROL, TREATED
 from .._trial.experiment import Experiment, units_of
@@ -369,6 +369,13 @@ def ratio_of_means(trial: Experiment, **options: Any) -> Ratio:
     return replace(ratio, _floor=0.0) if never_negative else ratio
 
 # %% ../../nbs/internals/analysis/ratios.ipynb #babff944
+def _denominator(per: Experiment, options: dict[str, Any]) -> Analysis:
+    """The effect on take-up or cost."""
+    plan = plan_for(per, options)
+    varies = any(np.ptp(_observed(per, arm)) for arm in (TREATED, CONTROL))
+    return analyse(units_of(per), plan) if varies else unadjusted(units_of(per))
+
+# %% ../../nbs/internals/analysis/ratios.ipynb #0198d9aa
 def ratio_of_effects(trial: Experiment, *, per: Experiment, **options: Any) -> Ratio:
     """Estimate the effect on one outcome per unit of the effect on another.
 
@@ -424,8 +431,8 @@ def ratio_of_effects(trial: Experiment, *, per: Experiment, **options: Any) -> R
         )
 
     with collected_warnings() as messages:
-        plan, other_plan = plan_for(trial, options), plan_for(per, options)
-        analysis, other = analyse(units_of(trial), plan), analyse(units_of(per), other_plan)
+        plan = plan_for(trial, options)
+        analysis, other = analyse(units_of(trial), plan), _denominator(per, options)
     for message in dict.fromkeys(messages):  # the two fits tend to say the same things
         warn(message)
 

@@ -7,7 +7,6 @@ __all__ = ['Fieller', 'of_means', 'of_effects']
 
 # %% ../../nbs/extensions/07_ratios.ipynb #e0107d40
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 from scipy import special
@@ -74,11 +73,9 @@ def of_means(analysis: Analysis, variance: str) -> Fieller:
 # %% ../../nbs/extensions/07_ratios.ipynb #a95728e9
 def of_effects(numerator: Analysis, denominator: Analysis, variance: str) -> Fieller:
     """One effect over another, from two analyses of the same units in the same order."""
-    # An analysis with nothing to adjust for has not split its strata.
-    sets = max(numerator.units, denominator.units, key=lambda units: units.n_sets)
 
     def scored(analysis: Analysis) -> Floats:
-        units = replace(sets, outcome=analysis.units.outcome)
+        units = analysis.units
         terms = scores(units, errors(units, analysis.imputed), variance)
         return terms * _stretch(terms, analysis.variance) if analysis.variance else 0 * terms
 

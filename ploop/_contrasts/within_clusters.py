@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._arrays import Flags, Floats
-from .._fitting.candidates import deal
+from .._fitting.folds import deal
 from .._method.estimator import Imputed
 from .._method.units import CONTROL, TREATED, Units
 
