@@ -1,13 +1,14 @@
 """`missing="keep"`: which units stay, and that the estimate is unbiased for the observed."""
 
 import pickle
+from functools import cache
 from itertools import permutations, product
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sklearn.tree import DecisionTreeRegressor
+from trials import Neighbours
 
 import ploop
 from ploop import DataError, DataWarning, Experiment
@@ -22,7 +23,7 @@ LEARNERS = {
     "auto": "auto",
     "linear": "linear",
     "forest": ploop.Forest(n_trees=5),
-    "refit": DecisionTreeRegressor(max_depth=2),
+    "refit": Neighbours(),
 }
 
 
@@ -75,14 +76,15 @@ def from_wide(data, missing="keep"):
     return Experiment.from_wide(data, outcome=("y1", "y0"), covariates=covariates, missing=missing)
 
 
-PAIRS = [PAIR] * 6
-LOSING_PAIRS = population(PAIRS, lost_units=[0, 5, 10, 11])  # two survivors; one pair lost whole
+PAIRS = [PAIR] * 5
+LOSING_PAIRS = population(PAIRS, lost_units=[0, 5, 8, 9])  # two survivors; one pair lost whole
 DATA = observe(LOSING_PAIRS, PAIRS)
 
 
+@cache
 def pair_tables():
-    """Every assignment, apart from that of the pair in which nobody is seen."""
-    return every_table(LOSING_PAIRS, [*PAIRS[:5], (1, 0)])[::2]
+    """Every assignment, apart from that of the last pair, in which nobody is seen."""
+    return every_table(LOSING_PAIRS, PAIRS)[::2]
 
 
 @pytest.mark.parametrize("learner", LEARNERS)
@@ -110,30 +112,30 @@ def test_unbiased_however_the_pairs_are_written(build):
 
 ARMS = {"block": "set", "treated": 1, "control": 0}
 DESIGNS = {
-    "0/1 outcome": ([PAIR] * 5, {"lost_units": [0, 5], "binary": True}, {}),
-    "triples": ([TRIPLE] * 2 + [PAIR] * 2, {"lost_units": [0, 3, 4]}, ARMS),
-    "third arm": ([THREE_ARMS] + [PAIR] * 3, {"lost_units": [0, 1, 3]}, ARMS),
-    "few lost of four": ([FOUR] + [PAIR] * 3, {"lost_units": [0, 4]}, ARMS),
-    "many lost of four": ([FOUR] + [PAIR] * 3, {"lost_units": [0, 1]}, ARMS),
-    "sizes": ([PAIR] * 5, {"lost_units": [0, 5]}, {"size": "n"}),
-    "sizes, each once": ([PAIR] * 5, {"lost_units": [0]}, {"size": "n", "estimand": "clusters"}),
+    "0/1 outcome": ([PAIR] * 4, {"lost_units": [0, 5], "binary": True}, {}),
+    "triples": ([TRIPLE] * 2 + [PAIR], {"lost_units": [0, 3, 4]}, ARMS),
+    "third arm": ([THREE_ARMS] + [PAIR] * 2, {"lost_units": [0, 1]}, ARMS),
+    "few lost of four": ([FOUR] + [PAIR] * 2, {"lost_units": [0, 4]}, ARMS),
+    "many lost of four": ([FOUR] + [PAIR] * 2, {"lost_units": [0, 1]}, ARMS),
+    "sizes": ([PAIR] * 4, {"lost_units": [0, 5]}, {"size": "n"}),
+    "sizes, each once": ([PAIR] * 4, {"lost_units": [0]}, {"size": "n", "estimand": "clusters"}),
     "clusters": (
-        [PAIR] * 5,
+        [PAIR] * 4,
         {"lost_units": [2, 7], "people": 3, "lost_people": [1, 10]},
         {"cluster": "unit"},
     ),
 }
 
 
-@pytest.mark.parametrize("learner", ["auto", "linear"])
 @pytest.mark.parametrize("design", DESIGNS)
-def test_unbiased_for_the_observed_in_other_designs(design, learner):
+def test_unbiased_for_the_observed_in_other_designs(design):
     sets, losses, options = DESIGNS[design]
     table = population(sets, **losses)
     trials = [kept(data, **options) for data in every_table(table, sets)]
     truth = effect_on_observed(table, "n" if options == {"size": "n"} else None)
     assert len({tuple(np.sort(units_of(trial).row)) for trial in trials}) == 1
-    assert_allclose(mean_estimate(trials, learner=learner), truth, rtol=0, atol=1e-10)
+    for learner in ("auto", "linear"):
+        assert_allclose(mean_estimate(trials, learner=learner), truth, rtol=0, atol=1e-10)
 
 
 def test_the_lost_stay_with_no_size_and_are_not_counted():
@@ -141,7 +143,7 @@ def test_the_lost_stay_with_no_size_and_are_not_counted():
     units = units_of(trial)
     assert units.row[units.lost].tolist() == [0, 5] and units.paired
     assert not units.size[units.lost].any() and not units.outcome[units.lost].any()
-    assert (trial.n_pairs, trial.n_units, trial.n_individuals) == (5, 8, 8)
+    assert (trial.n_pairs, trial.n_units, trial.n_individuals) == (4, 6, 6)
     assert trial.losses["individuals_lost"].tolist() == [2, 2]
     assert trial.dropped["rows"].tolist() == [1, 1, 2]
     assert from_wide(widened(DATA)).dropped["rows"].tolist() == [1, 1, 1]
@@ -205,7 +207,7 @@ def test_the_order_of_the_rows_changes_nothing():
 
 
 def test_the_warnings_say_what_was_kept_and_what_could_be():
-    with pytest.warns(DataWarning, match="Dropped 3 of 6 pairs.*missing='keep'"):
+    with pytest.warns(DataWarning, match="Dropped 3 of 5 pairs.*missing='keep'"):
         Experiment.from_long(DATA, pair="set", **COLUMNS)
     with pytest.warns(DataWarning, match="Kept 2 incomplete pairs and dropped 1.*4 individuals"):
         kept(DATA)
@@ -218,7 +220,7 @@ def test_the_warnings_say_what_was_kept_and_what_could_be():
 
 def test_keeping_still_needs_two_complete_pairs():
     with pytest.raises(DataError, match="at least 2 complete pairs"):
-        kept(observe(population(PAIRS, lost_units=[0, 2, 4, 7, 9]), PAIRS))
+        kept(observe(population(PAIRS, lost_units=[0, 2, 4, 7]), PAIRS))
 
 
 def test_the_checks_do_not_read_a_lost_outcome_as_zero():

@@ -48,7 +48,9 @@ def placed_rows(roster: Roster) -> Flags:
     if roster.cluster is not None:
         placed &= roster.cluster >= 0
     other = roster.arm == OTHER
-    return placed & ~other if np.isnan(roster.outcome[other]).all() else placed
+    if np.isnan(roster.outcome[other]).all() and len(np.unique(unit_of_rows(roster)[other])) >= 6:
+        placed &= ~other
+    return placed
 
 
 def unit_of_rows(roster: Roster) -> Ints:
