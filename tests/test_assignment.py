@@ -138,3 +138,9 @@ def test_the_seed_is_required():
 def test_what_cannot_be_assigned_is_refused(options, message):
     with pytest.raises(DataError, match=message):
         assign(listing().assign(id=range(11)), **{"random_state": 0} | options)
+
+
+def test_every_digit_of_a_long_seed_counts():
+    table = pd.DataFrame({"pair": np.arange(64).repeat(2)})
+    seeds = [2**127, 2**127 + 1, 2**127 + 2**64, 2**255 + 2**127, 0]
+    assert len({digits(assign(table, pair="pair", random_state=seed)) for seed in seeds}) == 5

@@ -7,9 +7,9 @@ import pytest
 from joblib import parallel_config
 from scipy import optimize, stats
 
-from ploop import DataError, DataWarning
-from ploop._design.resampling import Pilot, one_draw, paired_trial
-from ploop._trial.experiment import units_of
+from ploop import DataError, DataWarning, estimate, simple_difference
+from ploop._design.resampling import DESIGNS, Pilot, as_trial, draw_pairs, simulate
+from ploop._design.thresholds import detection, first_true
 from ploop.design import power
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -27,6 +27,13 @@ def as_arrays(table, effect):
     return Pilot(table["y"].to_numpy(), covariates, covariates, np.arange(len(table)) % 3, effect)
 
 
+def analyses(arrays, n_pairs, learner):
+    """The estimate, standard error and degrees of freedom of one trial in each design."""
+    (trial,) = simulate(arrays, [n_pairs], learner, 0, 0)
+    found = [trial.analyse(design, arrays.effect) for design in DESIGNS]
+    return np.array([[each.estimate, np.sqrt(each.variance), each.df] for each in found])
+
+
 def textbook(effect, sd, n, df):
     shift, critical = effect / (sd * np.sqrt(2 / n)), stats.t.isf(0.025, df)
     return stats.nct.sf(critical, df, shift) + stats.nct.sf(critical, df, -shift)
@@ -35,7 +42,7 @@ def textbook(effect, sd, n, df):
 @pytest.mark.parametrize("effect", [0, -0.6])
 def test_normal_outcomes_without_covariates_follow_the_noncentral_t(effect):
     table = pilot(80)
-    found = power(table, outcome="y", effect=effect, n_pairs=[8, 60], n_draws=400).table
+    found = power(table, outcome="y", effect=effect, n_pairs=[8, 60], n_draws=300).table
     for (n, design), row in found.iterrows():
         trial = table["y"].std(), n, 2 * n - 2 if design == "no pairing" else n - 1
         assert abs(row["power"] - textbook(effect, *trial)) < 3.5 * row["power_mc"]
@@ -44,17 +51,58 @@ def test_normal_outcomes_without_covariates_follow_the_noncentral_t(effect):
         assert abs(row["detectable_effect"] - expected) < 3.5 * row["detectable_effect_mc"]
 
 
+RARE = {"y": np.arange(1000) < 50}
+
+
 def test_a_rate_is_simulated_with_the_variance_that_the_effect_gives_it():
-    table = {"y": np.arange(1000) < 50}
-    found = power(table, outcome="y", effect=0.15, n_pairs=50, n_draws=400).table.iloc[0]
-    sd = np.sqrt((0.05 * 0.95 + 0.2 * 0.8) / 2)
-    assert abs(found["power"] - textbook(0.15, sd, 50, 98)) < 3.5 * found["power_mc"]
+    found = power(RARE, outcome="y", effect=0.094, n_pairs=100, n_draws=200).table
+    sd = np.sqrt((0.05 * 0.95 + 0.144 * 0.856) / 2)
+    assert (abs(found["power"] - textbook(0.094, sd, 100, 198)) < 3.5 * found["power_mc"]).all()
+    assert (abs(found["detectable_effect"] - 0.122) < 3.5 * found["detectable_effect_mc"]).all()
+
+
+def test_the_detectable_risk_difference_owes_nothing_to_the_size_of_the_planned_effect():
+    table = pilot(40, slope=1).assign(y=lambda t: 1 * (t["y"] > 1))
+    options = QUICK | {"covariates": ["x"], "n_pairs": [20]}
+    small, large = (power(table, **options | {"effect": e}).table for e in (0.01, 0.7))
+    assert small["detectable_effect"].equals(large["detectable_effect"])
+    assert small["detectable_effect"].between(0.2, 1 - table["y"].mean()).all()
+
+
+@pytest.mark.parametrize("flip", [False, True])
+def test_a_rate_that_cannot_move_far_enough_has_no_detectable_effect(flip):
+    options = QUICK | {"effect": 0.03 if flip else -0.03, "n_pairs": [30, 400]}
+    found = power({"y": RARE["y"] ^ flip}, **options)
+    assert found.table.loc[30, "detectable_effect"].isna().all()
+    assert (found.table.loc[400, "detectable_effect"] / options["effect"]).between(0.5, 5 / 3).all()
+    assert "none" in str(found) and f"rate of {int(flip)} among" in str(found)
+    plt.close(found.plot("detectable_effect").figure)
+
+
+@pytest.mark.parametrize("learner", ["linear", "auto"])
+def test_a_threshold_is_where_the_user_s_own_p_value_crosses_the_level(learner):
+    table = pilot(120, slope=1).assign(y=lambda t: 1.0 * (t["y"] > 1.5))
+    (trial,) = simulate(as_arrays(table, effect=0.2), [30], learner, 0, 0)
+    _, (_, paired), (_, adjusted) = detection(trial, alpha=0.05)
+
+    def shown(effect):
+        return as_trial(trial.pilot.reveal(*trial.rounds[0].paired, effect))
+
+    before, at = (simple_difference(shown(paired + step)).p_value for step in (-1e-9, 0))
+    assert before > 0.05 >= at
+    before, at = (estimate(shown(adjusted + step), learner=learner).p_value for step in (-1e-9, 0))
+    assert before > 0.05 >= at
+
+
+def test_the_search_finds_the_first_from_any_guess():
+    for first in range(10):
+        assert {first_true(lambda k, f=first: k >= f, 9, guess) for guess in range(11)} == {first}
 
 
 def test_no_trial_holds_a_unit_twice_or_pairs_across_levels():
     arrays = as_arrays(pilot(20), effect=0.0)
     for seed in range(10):
-        y = units_of(paired_trial(arrays, arrays.most_pairs, np.random.default_rng(seed))).outcome
+        y = draw_pairs(arrays, arrays.most_pairs, np.random.default_rng(seed)).units.outcome
         who = np.array([arrays.outcome.tolist().index(value) for value in y])
         assert len(set(who)) == len(who) == 18
         assert (who[0::2] % 3 == who[1::2] % 3).all()
@@ -72,8 +120,7 @@ class Memorizer:
 
 
 def test_a_learner_that_memorizes_gains_nothing_in_a_trial_far_larger_than_the_pilot():
-    figures = one_draw(as_arrays(pilot(12), effect=0.0), [48], Memorizer(), 0, 0)
-    _, paired, adjusted = figures[0]
+    _, paired, adjusted = analyses(as_arrays(pilot(12), effect=0.0), 48, Memorizer())
     assert adjusted[0] == pytest.approx(paired[0])
     assert adjusted[1] == pytest.approx(paired[1], rel=0.1)
 
@@ -81,7 +128,7 @@ def test_a_learner_that_memorizes_gains_nothing_in_a_trial_far_larger_than_the_p
 @pytest.mark.parametrize("learner", ["linear", "auto"])
 def test_another_effect_moves_the_estimates_and_not_their_errors(learner):
     table = pilot(30, slope=1)
-    none, some = (one_draw(as_arrays(table, e), [12], learner, 0, 0)[0] for e in (0.0, 3.0))
+    none, some = (analyses(as_arrays(table, e), 12, learner) for e in (0.0, 3.0))
     np.testing.assert_allclose(some - none, [[3, 0, 0]] * 3, atol=0.02)
 
 

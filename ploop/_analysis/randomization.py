@@ -20,6 +20,7 @@ from .estimate import DEFAULTS, plan_for
 from .options import complete
 from .record import Call, call_of, plain, provenance
 from .._arrays import Floats
+from .._contrasts.events import is_binary
 from .._errors import DataError, check_choice, check_count, check_fraction
 from .._exact.batch import is_linear
 from .._exact.inversion import interval
@@ -37,13 +38,6 @@ CONSTANT_EFFECT_CAVEAT = (
     "zero. Report the estimate's own interval for the risk difference. The test of no effect is "
     "exact."
 )
-
-
-def _is_binary(units: Units) -> bool:
-    outcome = units.outcome
-    if units.people is not None:
-        outcome = outcome[units.locate(units.people.unit_row)] + units.people.deviation
-    return bool(np.isin(outcome.round(9), (0, 1)).all())
 
 # %% ../../nbs/internals/analysis/randomization.ipynb #19d74765
 @dataclass(frozen=True, eq=False, repr=False)
@@ -160,7 +154,7 @@ class RandomizationTest:
     @property
     def _caveat(self) -> str | None:
         """What must be said wherever the interval is printed."""
-        return CONSTANT_EFFECT_CAVEAT if _is_binary(self._procedure.units) else None
+        return CONSTANT_EFFECT_CAVEAT if is_binary(self._procedure.units) else None
 
     def _lines(self, interval: str | None = None) -> dict[str, str]:
         """The summary by its labels, with the 95% interval if its text is given."""

@@ -90,7 +90,10 @@ def assign(
     block : column name or Series, optional
         In place of `pair`, the ids of sets of any size.
     random_state : int
-        The seed. Choose it once, before seeing any list, and record it.
+        The seed. Draw a long one, as ``secrets.randbits(128)`` does, before seeing any list.
+        Record it, and keep it secret until enrolment ends. A short seed can be worked out from a
+        few revealed pairs, and then gives away the rest. Draw a new one for each cohort: with one
+        seed, sets of the same name get the same coins.
 
     Returns
     -------
@@ -101,8 +104,9 @@ def assign(
     --------
     >>> import ploop
     >>> schools = {"school": ["A", "B", "C", "D", "E"], "pair": [1, 1, 2, 2, 2]}
-    >>> ploop.design.assign(schools, pair="pair", random_state=2718).tolist()
-    [1, 0, 1, 1, 0]
+    >>> seed = 202_761_894_317_540_986_235_118_467_093_352_804_671  # draw your own
+    >>> ploop.design.assign(schools, pair="pair", random_state=seed).tolist()
+    [1, 0, 0, 1, 1]
     """
     if (pair is None) == (block is None):
         raise DataError(

@@ -18,15 +18,15 @@ import pandas as pd
 from .._arrays import Floats, Ints
 from .._errors import DataError
 from .._files.notes import raise_notes
-from .._trial.checks.leaks import refuse_copies, sample_of, warn_of_outcome_copies
+from .._trial.checks.codes import warn_of_coded_covariates
+from .._trial.checks.leaks import refuse_copies, sample_of, warn_of_ids, warn_of_outcome_copies
 from .._trial.columns import as_list, get_column, identifiers, rows, warn_of_case
 from .._trial.covariates import encode, informative
-from .._trial.roster import warn_of_coded_covariates
 from .._trial.table import Table
 
 # %% ../../nbs/internals/design/listing.ipynb #0e95e228
 def spelling(cell: Any) -> str:
-    """A cell as text, whatever type it is stored in. A gap is empty."""
+    """A cell as text, whatever type it is stored in. A missing value is empty."""
     if pd.api.types.is_scalar(cell) and pd.isna(cell):
         return ""
     if isinstance(cell, np.generic):
@@ -39,7 +39,7 @@ def spelling(cell: Any) -> str:
 
 
 def sort_key(cell: Any) -> tuple[float, str]:
-    """Numbers by their size, then gaps, then text by its code points."""
+    """Numbers by their size, then missing values, then text by its code points."""
     text = spelling(cell)
     try:
         number = float(text)
@@ -91,7 +91,8 @@ def covariate_matrix(table: Table, columns: Sequence[pd.Series], outcome: Floats
     """Some of the table's covariates as finite numbers, a row per unit."""
     n_units = len(columns[0]) if outcome is None else len(outcome)
     encoding = encode(columns, np.arange(n_units), n_units)
-    warn_of_coded_covariates(table, columns, encoding)
+    warn_of_ids(encoding, n_units, ())
+    warn_of_coded_covariates(table, columns)
     varying = dict(informative(encoding.columns)[0])
     matrix = np.array(list(varying.values()), dtype=float).reshape(len(varying), n_units).T
     if outcome is not None and varying:

@@ -4,7 +4,7 @@
 
 # %% auto #0
 __all__ = ['FEWEST_PILOT_PAIRS', 'MOST_STRETCH', 'MOST_PAIRS', 'MOST_DRAWS', 'known_outcomes', 'as_pilot', 'check_pilot',
-           'sizes_to_try', 'check_settings', 'power']
+           'sizes_to_try', 'check_settings', 'one_draw', 'power']
 
 # %% ../../nbs/internals/design/power.ipynb #352291dd
 import math
@@ -19,30 +19,31 @@ import pandas as pd
 from .._arrays import Floats
 from .curves import PowerAnalysis, figures
 from .listing import content_order, covariate_matrix, levels_of
-from .resampling import DESIGNS, Pilot, one_draw
+from .resampling import DESIGNS, Pilot, simulate
+from .thresholds import detection
 from .._errors import DataError, check_count, check_fraction, warn
 from .._learners.interface import Learner
-from .._parallel import check_jobs, spread
-from .._trial.checks.codes import suspected_codes, warn_of_codes
-from .._trial.checks.repeats import warn_of_repeats
+from .._parallel import check_jobs, one_blas_thread, spread
+from .._trial.checks.codes import warn_of_coded_outcome
+from .._trial.checks.screening import prepare
+from .._trial.checks.units import warn_of_repeats
 from .._trial.columns import as_frame, as_list, get_column, rows
 from .._trial.outcome import read_outcome
-from .._trial.table import Table, prepare
+from .._trial.table import Table
 
 # %% ../../nbs/internals/design/power.ipynb #928ee771
 def known_outcomes(table: Table, event: object) -> tuple[Table, Floats]:
     """The table less its units that have no outcome, and the outcomes of the rest."""
     (column,) = table.outcomes
     (outcome,), _ = read_outcome([column], table.frame, event)
-    if (gaps := np.isnan(outcome)).all():
+    if (missing := np.isnan(outcome)).all():
         raise DataError(f"Column {column.name!r} is empty. The pilot needs outcomes.")
-    if table.may_have_codes(column):
-        warn_of_codes(column, outcome, suspected_codes(outcome), "a number")
-    if not gaps.any():
+    warn_of_coded_outcome(table, [outcome])
+    if not missing.any():
         return table, outcome
-    left_out = f"{gaps.sum():,} of {len(gaps):,} units, for want of an outcome"
-    warn(f"Left out {left_out}: {rows(column, gaps)}. Allow for such losses in the trial too.")
-    return table.without(gaps, left_out), outcome[~gaps]
+    left_out = f"{missing.sum():,} of {len(missing):,} units, for want of an outcome"
+    warn(f"Left out {left_out}: {rows(column, missing)}. Allow for such losses in the trial too.")
+    return table.without(missing, left_out), outcome[~missing]
 
 
 def as_pilot(
@@ -119,6 +120,15 @@ def check_settings(effect: Any, alpha: float, target_power: float, n_draws: int)
         raise DataError(f"n_draws={n_draws} is above the limit of {MOST_DRAWS:,}. Use fewer.")
 
 # %% ../../nbs/internals/design/power.ipynb #29eab7fb
+@one_blas_thread
+def one_draw(
+    pilot: Pilot, sizes: Sequence[int], learner: Any, alpha: float, seed: int, draw: int
+) -> Floats:
+    """For each size and design, whether one trial detects the effect, and its threshold."""
+    trials = simulate(pilot, sizes, learner, seed, draw)
+    return np.array([detection(trial, alpha) for trial in trials])
+
+# %% ../../nbs/internals/design/power.ipynb #d0bbcffe
 def power(
     data: Any,
     *,
@@ -143,7 +153,8 @@ def power(
 
     Units are drawn from a pilot without replacement, paired, assigned, given the effect and
     analysed. A trial that needs over three quarters of the pilot is pooled from smaller ones, so
-    that no unit is paired with its copy or predicted from it. The defaults take about a minute.
+    that no unit is paired with its copy or predicted from it. Each trial gets the test of
+    `Result.p_value`. The defaults take about a minute, or a few for a 0/1 outcome.
 
     Parameters
     ----------
@@ -153,7 +164,8 @@ def power(
     outcome : column name
         The outcome, as the trial would measure it.
     effect : float
-        The effect to detect, in the outcome's units. For a 0/1 outcome, the change in the rate.
+        The effect to detect, in the outcome's units. For a 0/1 outcome, the risk difference.
+        Only its sign bears on the minimum detectable effect.
     covariates : list of column names
         What P-LOOP will adjust for.
     pair_on : list of column names, optional
@@ -183,7 +195,7 @@ def power(
     Returns
     -------
     PowerAnalysis
-        The power and the smallest detectable effect of each design at each size.
+        The power and the minimum detectable effect of each design at each size.
 
     Examples
     --------
@@ -217,10 +229,10 @@ def power(
     check_pilot(pilot, outcome)
     sizes = sizes_to_try(n_pairs, pilot)
 
-    work = partial(one_draw, pilot, sizes, learner, random_state)
+    work = partial(one_draw, pilot, sizes, learner, alpha, random_state)
     draws = np.array(spread(work, range(n_draws), n_jobs=n_jobs, progress=progress, label="trials"))
     summaries = [
-        figures(draws[:, k, j], pilot.effect, alpha, target_power)
+        figures(draws[:, k, j, 0], draws[:, k, j, 1], pilot.direction, target_power)
         | {"rounds": math.ceil(size / pilot.round_size)}
         for k, size in enumerate(sizes)
         for j in range(len(DESIGNS))

@@ -12,7 +12,6 @@ import numpy as np
 
 from .._arrays import Floats
 from .blinding import Blinded
-from .rejoining import rejoin_parts
 from .statistic import centred
 from .._fitting.analysis import analyse
 from .._fitting.designs import shares
@@ -32,8 +31,6 @@ def reference_imputation(blinded: Blinded, plan: Plan) -> Floats:
 
     treated_share = np.mean(arm[arm != OTHER] == TREATED)
     blend = treated_share * fit.imputed.treated + (1 - treated_share) * fit.imputed.control
-    if (stratum := getattr(fit.units, "stratum", None)) is not None:
-        blend = fit.units.outcome - rejoin_parts(fit.units, stratum, fit.units.outcome - blend)
     imputed = blend[np.argsort(fit.units.row)]
     return imputed - centred(imputed, blinded.alike)  # the mean over the units that are alike
 
