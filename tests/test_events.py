@@ -105,6 +105,7 @@ def test_limits_are_possible_values_and_finite_if_both_arms_have_events():
     assert ploop.estimate(two_by_two(285, 300, 15, 300)).conf_int(1 - 1e-12)[1] == 1
     low, high = ploop.ratio_of_means(two_by_two(1, 50, 30, 300)).conf_int()
     assert 0 < low < 0.04 and 1 < high < 1.43
+    assert ploop.ratio_of_means(two_by_two(1, 50, 30, 300)).conf_int(0.9999)[0] == 0
     low, high = ploop.ratio_of_means(two_by_two(30, 1000, 3, 1000)).conf_int()
     assert 3 < low < 3.5 and 30 < high < 33
 

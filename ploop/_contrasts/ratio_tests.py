@@ -29,6 +29,7 @@ class RiskRatio(NamedTuple):
         """The statistic for the hypothesis that this is the true risk ratio."""
         if ratio == 1:
             return self.test.statistic
+        ratio = max(ratio, 1e-12)  # at zero itself the statistic is a limit
         scores, seen = self.fieller.scores_at(ratio), self.test.seen
         effect = self.test.design_effect(float(scores @ scores), ratio)
         return float(score_statistic(seen, at_ratio(seen, ratio), ratio, effect))
