@@ -243,9 +243,9 @@ def test_each_question_adds_its_key_and_changes_nothing_else(trial_of, answer):
 
 
 def test_each_question_adds_a_block(trial_of, shell, tmp_path):
-    status, out, err = shell(f"{LONG} --exact --by sex --ratio --per took --plot a.svg")
+    status, out, err = shell(f"{LONG} --exact --refit no --by sex --ratio --per took --plot a.svg")
     trial = trial_of()
-    low, high = ploop.randomization_test(trial, learner="linear").conf_int()
+    low, high = ploop.randomization_test(trial, learner="linear", refit=False).conf_int()
     assert (status, err) == (0, "") and out.startswith(shell(LONG)[1])
     assert f"95% interval  {low:.3f} to {high:.3f}" in out
     assert str(ploop.ratio_of_means(trial, learner="linear")) in out
@@ -297,7 +297,7 @@ def test_the_event(table, answer, shell):
 
 def test_the_report_has_the_file_s_warnings(table, shell, tmp_path):
     table.assign(y=table["y"].mask(table.index == 3)).to_csv("trial.csv", index=False)
-    status, out, err = shell(f"{LONG} --report r.html --n-resamples 99")
+    status, out, err = shell(f"{LONG} --report r.html --n-resamples 99 --refit no")
     assert (status, out, err) == shell(LONG)
     page = (tmp_path / "r.html").read_text(encoding="utf-8")
     assert "attrition" in page and "99 randomly drawn" in page
@@ -321,7 +321,7 @@ def test_attrition_adds_its_key_and_its_block(with_losses, answer, shell):
 
 
 @pytest.mark.parametrize(
-    "line", [f"{LONG} --exact --by sex --ratio --per took --compare --attrition", FAMILY]
+    "line", [f"{LONG} --exact --refit no --by sex --ratio --per took --compare --attrition", FAMILY]
 )
 def test_whatever_is_printed_is_on_the_page(with_losses, shell, tmp_path, line):
     status, out, err = shell(f"{line} --n-resamples 99 --report r.html")
@@ -346,7 +346,9 @@ def test_nothing_is_computed_twice(with_losses, answer, monkeypatch):
     for name in once:
         count(analyses, name)
     count(sys.modules["ploop._analysis.randomization"], "interval")
-    answer(f"{LONG} --exact --n-resamples 99 --by sex --ratio --attrition --report r.html")
+    answer(
+        f"{LONG} --exact --refit no --n-resamples 99 --by sex --ratio --attrition --report r.html"
+    )
     assert calls == dict.fromkeys([*once, "interval"], 1)
 
 

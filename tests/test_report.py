@@ -11,11 +11,12 @@ from trials import designs, pairs, world
 import ploop
 from ploop import Experiment
 from ploop._analysis.display import interval_text, rounded
+from ploop._report import result_sections
 from ploop._report.descriptives import intraclass_correlation
 from ploop._report.references import REFERENCES
 from ploop._trial.experiment import units_of
 
-QUICK = {"learner": "linear", "n_resamples": 99}
+QUICK = {"learner": "linear", "n_resamples": 39, "refit": False}
 WORLDS = designs(copies=3) | {
     "pairs": pairs(12),
     "no covariates": pairs(12, width=0),
@@ -41,6 +42,12 @@ class Page(HTMLParser):
         self.text += data + "|"
 
 
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing is most of the cost of a small report, and these tests read only its text."""
+    monkeypatch.setattr(result_sections, "picture", lambda draw, caption: "")
+
+
 def text_of(report):
     return Page(report._repr_html_()).text
 
@@ -49,6 +56,7 @@ def numbers_in(text):
     return set(re.findall(r"-?\d[\d,]*\.?\d*(?:e-\d+)?(?<![.,])", text))
 
 
+@pytest.mark.filterwarnings("ignore:With only 9 blocks")
 @pytest.mark.parametrize("design", WORLDS)
 def test_every_design_has_a_report_of_its_own_numbers(design):
     trial = WORLDS[design].trial()
@@ -63,11 +71,15 @@ def test_every_design_has_a_report_of_its_own_numbers(design):
         assert REFERENCES[citation] in text
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_the_test_is_the_one_that_the_function_gives():
-    trial = pairs(12).trial()
-    test, scale = ploop.randomization_test(trial, **QUICK), ploop.estimate(trial, learner="linear")
+    trial, options = pairs(8).trial(), {"learner": "linear", "n_resamples": 39}
+    test, scale = (
+        ploop.randomization_test(trial, **options),
+        ploop.estimate(trial, learner="linear"),
+    )
     row = f"{interval_text(test.conf_int(), scale.std_error)}|{test.p_value:.3g}|"
-    assert row in Page(ploop.report(trial, **QUICK)._repr_html_()).text
+    assert test.refit and row in text_of(ploop.report(trial, **options))
 
 
 @pytest.mark.parametrize(
@@ -86,9 +98,10 @@ def test_losses_are_shown_by_arm_and_bring_attrition(missing, flow):
     text = text_of(ploop.report(trial, bounds=(-20, 20), **QUICK))
     attrition = ploop.attrition(trial, bounds=(-20, 20), learner="linear")
     assert flow in text and numbers_in(str(attrition)) <= numbers_in(text)
-    assert "Lee, D. S." in text_of(ploop.report(trial, **QUICK))
+    assert "Lee, D. S." in text and not re.search(r"\b(if|or|that);", text)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_stratum_with_one_arm_is_not_missing_data():
     with pytest.warns(ploop.DataWarning):
         trial = world([(1, 0) * 8, (1, 1, 1)]).trial()
@@ -97,17 +110,20 @@ def test_a_stratum_with_one_arm_is_not_missing_data():
     assert not re.search("completely randomized|[Ii]ncomplete|Attrition", text)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_weighted_means_are_explained_where_they_differ_from_the_observed():
     population = world([(1, 1, 1, 0) * 3, (1, 0, 0, 0) * 4], width=0)
     trial, raw = population.trial(), population.table().groupby("arm")["y"].mean()
     scale = ploop.estimate(trial).std_error
     observed = f"{rounded(raw[1], scale)} and {rounded(raw[0], scale)}"
-    assert f"observed {observed} because the arms' shares differ" in text_of(ploop.report(trial))
+    text = text_of(ploop.report(trial, **QUICK))
+    assert f"observed {observed} because the arms' shares differ" in text
     by_cluster = pairs(10, layout="cluster").trial(estimand="clusters")
     assert "because each cluster counts once" in text_of(ploop.report(by_cluster, **QUICK))
     assert "differ from the observed" not in text_of(ploop.report(pairs(8).trial(), **QUICK))
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_balance_is_headed_as_standardized():
     table = pairs(12).table()
     means = table.groupby("arm")["z0"].mean()
@@ -118,6 +134,7 @@ def test_balance_is_headed_as_standardized():
 
 
 @pytest.mark.parametrize("events, method", [(3, "score"), (60, "t")])
+@pytest.mark.usefixtures("no_pictures")
 def test_a_binary_outcome_has_its_events_and_the_names_of_its_measures(events, method):
     rank = np.tile(np.arange(150), 2)
     arm = np.repeat([1, 0], 150)
@@ -132,6 +149,7 @@ def test_a_binary_outcome_has_its_events_and_the_names_of_its_measures(events, m
     assert numbers_in(str(report)) <= numbers_in(text)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_clusters_have_their_sizes_and_their_correlation():
     population = pairs(10, layout="cluster")
     table, trial = population.table(), population.trial()
@@ -150,6 +168,7 @@ def test_clusters_have_their_sizes_and_their_correlation():
     assert f"intraclass correlation {shared / (shared + noise):.3f}" in text
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_the_events_of_a_real_trial(shared):
     trial = Experiment.from_long(
         pd.read_csv(shared / "data" / "awards_2001.csv"),
@@ -174,6 +193,7 @@ def trial_of():
     return lambda outcome: Experiment.from_long(table, outcome=outcome, **design)
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_further_questions_are_on_the_page(trial_of):
     trial, took, options = trial_of("y"), trial_of("took"), {"learner": "linear"}
     report = ploop.report(trial, by="sex", ratio=True, per=took, compare=True, **QUICK)
@@ -189,11 +209,13 @@ def test_further_questions_are_on_the_page(trial_of):
     assert all(words in report.methods for words in ("interaction", "ratio of means", "on took"))
 
 
+@pytest.mark.usefixtures("no_pictures")
 def test_a_family_has_a_report(trial_of):
     with pytest.warns(ploop.DataWarning, match="missing outcome"):
         trials = {"now": trial_of("y"), "<b>later": trial_of("later")}
-    report = ploop.report(trials, **QUICK)
-    text, table = text_of(report), ploop.family(trials, **QUICK)
+    options = {"learner": "linear", "n_resamples": 99}
+    report = ploop.report(trials, **options)
+    text, table = text_of(report), ploop.family(trials, **options)
     for name, row in table.iterrows():
         assert f"|{name}|{rounded(row['estimate'], row['std_error'])}|" in text
         assert f"|{row['p_value']:.2g}|{row['p_adjusted']:.2g}|" in text

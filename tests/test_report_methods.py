@@ -296,7 +296,9 @@ def test_exact_unbiasedness_is_claimed_only_where_enumeration_shows_it(options, 
     paragraph = methods(population.trial(), **options)
     assert "makes the estimate unbiased" in paragraph and ("negligible" in paragraph) == qualified
     if not qualified:
-        assert bias(population, enumerate_trials(population), **options) == pytest.approx(0, abs=1e-9)
+        assert bias(population, enumerate_trials(population), **options) == pytest.approx(
+            0, abs=1e-9
+        )
 
 
 def test_the_methods_name_what_was_adjusted_for():
@@ -313,3 +315,10 @@ def test_a_missing_treatment_is_not_called_a_missing_outcome():
     table["arm"] = table["arm"].mask(table.index == 0)
     paragraph = methods(pairs(10).trial(table), learner="linear")
     assert "1 (0 treated, 0 control, 1 of unknown arm) for a missing treatment and" in paragraph
+
+
+def test_an_absent_partner_qualifies_the_claims_although_no_row_was_excluded():
+    trial = pairs(10).trial(pairs(10).table()[1:], missing="keep")
+    paragraph = methods(trial, learner="linear")
+    assert "in 1 pair that had lost an arm" in paragraph and "is unbiased if" in paragraph
+    assert not re.search("we excluded|intention to treat", paragraph)

@@ -22,7 +22,7 @@ from .._fitting.uncertainty import uses_neyman_variance
 from .._learners.interface import Mean
 from .._learners.least_squares import LeastSquares
 from .._method.units import Units
-from .words import degrees, listing, set_noun
+from .words import degrees, is_incomplete, listing, set_noun
 from .._trial.experiment import Experiment, units_of
 
 # %% ../../nbs/internals/report/estimator.ipynb #b284cd39
@@ -186,8 +186,8 @@ def depends_on_ties(units: Units, plan: Plan) -> bool:
 
 
 def bias_sentence(result: Result, plan: Plan) -> str:
-    units, excluded = units_of(result._trial), len(result._trial.dropped) > 0
-    condition = "treatment did not affect who was excluded"
+    units, excluded = units_of(result._trial), is_incomplete(result._trial)
+    condition = "treatment did not affect who was lost or excluded"
     if has_leaky_weights(units, plan):
         small = (
             "The stacking weights depend slightly on all the outcomes, which leaves a small bias"

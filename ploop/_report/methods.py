@@ -25,6 +25,7 @@ from .._method.units import CONTROL, OTHER, TREATED
 from . import estimator
 from .analyses import Findings
 from ploop._report.words import (
+    is_incomplete,
     is_risk,
     listing,
     missing_values,
@@ -103,7 +104,7 @@ def outcome_in_words(trial: Experiment) -> str:
 def estimand_sentence(trials: Sequence[Experiment]) -> str:
     first, outcomes = trials[0], listing([outcome_in_words(trial) for trial in trials])
     estimands = dict.fromkeys(trial.estimand if trial.clustered else "units" for trial in trials)
-    to_treat = "" if any(len(trial.dropped) for trial in trials) else ", by intention to treat"
+    to_treat = "" if any(map(is_incomplete, trials)) else ", by intention to treat"
     return (
         f"The estimand is the sample average treatment effect on {outcomes} of assignment to "
         f"arm {first.treated!r} against arm {first.control!r}, over the "
@@ -142,7 +143,7 @@ def subgroups_sentence(findings: Findings) -> str:
     if not np.isnan(groups.p_value):
         text += ", and compared by an F test of interaction"
     if (groups.interval_methods == "score").any():
-        text += f"; intervals marked so come from {estimator.SCORE_TEST}"
+        text += f"; where needed, their intervals come from {estimator.SCORE_TEST}"
     return f"{text}."
 
 
@@ -167,8 +168,8 @@ def ratio_of_effects_sentence(findings: Findings) -> str:
         return ""
     rows = " on the rows that have both" if ratio._n_lost else ""
     return (
-        f"The effect was divided by the effect on {ratio._per.outcome}{rows} (an instrumental "
-        f"variable estimate), with {RATIO_INTERVALS[ratio.interval_method]}."
+        f"The effect was divided by the effect on {ratio._per.outcome}{rows} (the Wald "
+        f"estimator), with {RATIO_INTERVALS[ratio.interval_method]}."
     )
 
 

@@ -89,7 +89,7 @@ RULES = {
     "p.ploop-note": "font-size:.88em;color:#555",
     "div.ploop-columns": "display:flex;flex-wrap:wrap;gap:0 2em;break-inside:avoid",
     "div.ploop-columns>*": "flex:1 1 20em;min-width:0",
-    "div.ploop-columns>table": "flex-basis:34em;width:auto",
+    "div.ploop-columns>table": "flex-basis:36em;width:auto",
     "table": "width:100%;margin:0;border-collapse:collapse;table-layout:auto;font-size:inherit;"
     "color:inherit",
     "table tr": "background:none !important;break-inside:avoid",

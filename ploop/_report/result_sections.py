@@ -5,11 +5,12 @@
 # %% auto #0
 __all__ = ['INFERENCE', 'NO_CONSTANT_EFFECT', 'scale_of', 'headline', 'inference_cells', 'summary_row', 'estimate_row',
            'randomization_row', 'reasons_for_weights', 'weighting_note', 'randomization_note', 'estimates', 'new_lines',
-           'subgroups', 'ratios', 'attrition', 'comparison', 'further_answers', 'family_table', 'largest_residual',
-           'diagnostics', 'pictures', 'references']
+           'subgroups', 'ratios', 'unwrapped', 'attrition', 'comparison', 'further_answers', 'family_table',
+           'largest_residual', 'diagnostics', 'pictures', 'references']
 
 # %% ../../nbs/internals/report/result_sections.ipynb #17af3988
 import math
+import re
 from collections.abc import Mapping, Sequence
 from functools import partial
 
@@ -39,7 +40,7 @@ from ploop._report.page import (
     side_by_side,
 )
 from .references import cited_in
-from .words import degrees, is_risk, listing, set_noun
+from .words import degrees, is_incomplete, is_risk, listing, set_noun
 from .._trial.experiment import Experiment, units_of
 
 # %% ../../nbs/internals/report/result_sections.ipynb #d35f452c
@@ -132,7 +133,9 @@ NO_CONSTANT_EFFECT = (
 def randomization_note(findings: Findings) -> str:
     if (test := findings.test) is None:
         return ""
-    losses = " and that treatment changed nobody's exclusion" if len(findings.trial.dropped) else ""
+    losses = (
+        " and that treatment does not affect who is lost" if is_incomplete(findings.trial) else ""
+    )
     own_fit = not test.refit and findings.plan.candidates
     return (
         f"The randomization test ({test.alternative}) is exact for the hypothesis that every "
@@ -196,18 +199,22 @@ def ratios(findings: Findings) -> str:
         "Risk ratio" if is_risk(findings.trial) else "Ratio of means": findings.ratio_of_means,
         "Ratio of effects": findings.ratio_of_effects,
     }
-    sections = [
+    return "".join(
         section(title, new_lines(ratio_lines(ratio), findings.trial))
         for title, ratio in titled.items()
         if ratio is not None
-    ]
-    return side_by_side(*sections) if sections else ""
+    )
+
+
+def unwrapped(text: str) -> str:
+    """Lines for a terminal as running text. A break ends a clause, unless the clause is open."""
+    return re.sub(r"\b(if|or|that)\n", r"\1 ", text).replace("\n", "; ")
 
 
 def attrition(findings: Findings) -> str:
     if (result := findings.attrition) is None:
         return ""
-    parts = [labelled(attrition_lines(result))]
+    parts = [labelled({label: unwrapped(text) for label, text in attrition_lines(result).items()})]
     if result.tipping_point and math.isfinite(result.tipping_point):
         caption = "The estimate, if the lost differ from their imputed outcomes."
         parts.append(picture(partial(plot.tipping_point, result), caption))
@@ -250,8 +257,8 @@ def family_table(family: Family) -> str:
         for (name, result), p in adjusted
     ]
     text = (
-        f"The adjusted p allows for testing {counted(len(rows), 'outcome')} (Westfall and Young's step-down). "
-        "The intervals are for one outcome at a time."
+        f"The adjusted p allows for testing {counted(len(rows), 'outcome')} (Westfall and Young's "
+        "step-down). The intervals are for one outcome at a time."
     )
     header = ["", "effect", *INFERENCE, "adjusted p", "method"]
     return section("All outcomes", numeric_table(header, rows), note(text))
