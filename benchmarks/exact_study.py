@@ -74,7 +74,9 @@ DESIGNS = {
     "15 pairs of unequal clusters": Design((1, 0), 15, 1.2, clustered=True),
     "10 blocks, 1 in 4 treated": Design((1, 0, 0, 0), 10, 0.95),
     "3 strata of 20": Design((1, 0) * 10, 3, 0.62),
+    "3 strata of 20, default learner": Design((1, 0) * 10, 3, 0.62, learner="auto"),
     "complete, 10 of 40 treated": Design((1, 0, 0, 0) * 10, 1, 0.9),
+    "complete, default learner": Design((1, 0, 0, 0) * 10, 1, 0.9, learner="auto"),
     "unpaired, 40 at p = 0.25": Design((0,), 40, 0.95, p=0.25),
 }
 
@@ -88,9 +90,10 @@ def power(design: Design, rng: np.random.Generator) -> dict[str, float]:
     p_values = {
         "t test": ploop.estimate(trial, random_state=seed, **design.options).p_value,
         "one fit": test(refit=False).p_value,
-        "one fit, few draws": test(refit=False, n_resamples=FEW_DRAWS).p_value,
-        "refit, few draws": test(refit=True, n_resamples=FEW_DRAWS).p_value,
     }
+    if design.learner == "linear":  # no other is cheap enough to refit
+        p_values["one fit, few draws"] = test(refit=False, n_resamples=FEW_DRAWS).p_value
+        p_values["refit, few draws"] = test(refit=True, n_resamples=FEW_DRAWS).p_value
     return {name: p <= ALPHA for name, p in p_values.items()}
 
 
@@ -116,8 +119,8 @@ class Family:
 
     @property
     def name(self) -> str:
-        gaps = f", {self.missing:.0%} missing" if self.missing else ""
-        return f"{self.design}{gaps}"
+        losses = f", {self.missing:.0%} missing" if self.missing else ""
+        return f"{self.design}{losses}"
 
 
 def holm(p_values: Floats) -> Floats:
@@ -203,7 +206,7 @@ def seconds(work: Callable[[], object], repeats: int) -> float:
 
 def cost() -> pd.DataFrame:
     """The default learner's test and interval, in multiples of its estimate."""
-    designs = {name: design for name, design in DESIGNS.items() if "10 pairs" not in name}
+    designs = {name: design for name, design in DESIGNS.items() if design.learner == "linear"}
     designs |= {"200 pairs": Design((1, 0), 200, 0.2)}
     designs |= {"complete, 1,000 units": Design((1, 0) * 500, 1, 0.1)}
     rows, rng = [], np.random.default_rng(0)
@@ -212,7 +215,7 @@ def cost() -> pd.DataFrame:
         trial = design.trial(table, design.control_outcome(table, rng))
         estimate = seconds(partial(ploop.estimate, trial), 3)
         test = seconds(partial(ploop.randomization_test, trial), 2)
-        interval = seconds(ploop.randomization_test(trial).conf_int, 1)
+        interval = seconds(ploop.randomization_test(trial).conf_int, 1)  # it is kept, so only once
         rows.append((name, estimate, test / estimate, interval / estimate, hardware()))
     return pd.DataFrame(rows, columns=["design", "seconds", "test", "interval", "hardware"])
 

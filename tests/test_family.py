@@ -189,3 +189,12 @@ def test_a_warning_names_its_outcome():
     w = pairs(8, width=0)
     with pytest.warns(DataWarning, match="For 'a': The variance is zero"):
         family(trials_of(w, outcomes(w).assign(a=w.group + w.arm)))
+
+
+def test_an_outcome_with_few_events_brings_its_own_interval_and_p_value():
+    w = world([(1, 0, 0, 0, 0) * 12], width=0)
+    table = outcomes(w).assign(a=1 * ((w.arm == 0) & (np.arange(60) < 8)))
+    trials = trials_of(w, table, "ya")
+    row, own = family(trials, n_resamples=199).loc["a"], ploop.estimate(trials["a"])
+    assert own.interval_method == "score" and row["p_adjusted"] >= row["p_value"] == own.p_value
+    assert (row["conf_low"], row["conf_high"]) == own.conf_int()
