@@ -219,12 +219,9 @@ def attrition(findings: Findings) -> str:
         caption = "The estimate, if the lost differ from their imputed outcomes."
         parts.append(picture(partial(plot.tipping_point, result), caption))
     in_the_data = findings.trial.losses.set_index("arm")["individuals"][result.lost.index]
-    counting = (
-        "These counts differ from those of the participants. They take a pair's absent member as "
-        "lost, and leave out blocks that never had both arms and rows that cannot be placed."
-    )
-    same_counts = (result.lost["randomized"] == in_the_data).all()
-    return section("Attrition", side_by_side(*parts), "" if same_counts else note(counting))
+    absent = (result.lost["randomized"] > in_the_data).any()
+    counting = note("A member of a pair who is not in the data is counted here as lost.")
+    return section("Attrition", side_by_side(*parts), counting if absent else "")
 
 
 def comparison(findings: Findings) -> str:

@@ -63,8 +63,11 @@ def outcome_rows(trial: Experiment) -> Rows:
     units = units_of(trial)
     if (events := count_events(units)) is not None:
         both = list(zip(events.counts, events.totals, strict=True))
+        of_clusters = units.people is None and sum(events.totals) <= trial.n_units
         return {
-            "events / total": [f"{x:,} / {n:,}" for x, n in both],
+            f"events / {'clusters' if trial.clustered and of_clusters else 'total'}": [
+                f"{x:,} / {n:,}" for x, n in both
+            ],
             "observed risk": [f"{x / n:.1%}" for x, n in both],
         }
     arms = [observed(units, arm).outcome for arm in (TREATED, CONTROL)]
