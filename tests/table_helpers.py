@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from ploop import DataError, DataWarning, Experiment
+from ploop._errors import collected_warnings
 
 
 def clean_table(n_sets=12, arms=(1, 0), seed=0):
@@ -63,3 +64,31 @@ def warned(make, *words):
 
 def all_of(words):
     return "".join(f"(?=.*{re.escape(word)})" for word in words)
+
+
+def first_complaint(make):
+    """The error of `make`, or else its first warning."""
+    with collected_warnings() as messages:
+        try:
+            make()
+        except DataError as error:
+            return str(error)
+    return messages[0]
+
+
+# Twenty pairs with test scores, and every design that can read them.
+SCORES = clean_table(20)[["match", "t", "x", "age"]].assign(id=np.arange(101, 141))
+SCORES = SCORES.assign(x=(50 + 10 * SCORES.x).round(1))
+SCORES = SCORES.assign(
+    y=(SCORES.x + 6 * SCORES.t + np.random.default_rng(1).normal(0, 5, 40)).round(1)
+)
+ROLES = {"outcome": "y", "treatment": "t"}
+DESIGNS = {
+    "pairs": lambda d, **more: Experiment.from_long(d, **ROLES, pair="match", **more),
+    "blocks": lambda d, **more: Experiment.from_long(d, **ROLES, block="match", **more),
+    "clusters": lambda d, **more: Experiment.from_long(
+        d, **ROLES, pair="match", cluster="id", **more
+    ),
+    "complete": lambda d, **more: Experiment.complete(d, **ROLES, **more),
+    "unpaired": lambda d, **more: Experiment.unpaired(d, **ROLES, **more),
+}

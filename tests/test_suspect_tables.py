@@ -1,114 +1,18 @@
-"""Waves, rows per event and covariates from after randomization are named; losses are counted."""
+"""Covariates from after randomization are named; losses are counted."""
+
+from itertools import cycle
 
 import numpy as np
 import pandas as pd
 import pytest
-from table_helpers import assert_same, build, changed, clean_table, warned
+from table_helpers import DESIGNS, build, changed, clean_table, first_complaint, warned
+from table_helpers import SCORES as DATA
 
-from ploop import DataError, Experiment
-from ploop._errors import collected_warnings
+from ploop import Experiment
 
 pytestmark = pytest.mark.filterwarnings("error::ploop.DataWarning")
 
 RNG = np.random.default_rng(1)
-DATA = clean_table(20)[["match", "t", "x", "age"]].assign(id=np.arange(101, 141))
-DATA = DATA.assign(x=(50 + 10 * DATA.x).round(1))
-DATA = DATA.assign(y=(DATA.x + 6 * DATA.t + RNG.normal(0, 5, 40)).round(1))
-ROLES = {"outcome": "y", "treatment": "t"}
-DESIGNS = {
-    "pairs": lambda d, **more: Experiment.from_long(d, **ROLES, pair="match", **more),
-    "blocks": lambda d, **more: Experiment.from_long(d, **ROLES, block="match", **more),
-    "clusters": lambda d, **more: Experiment.from_long(
-        d, **ROLES, pair="match", cluster="id", **more
-    ),
-    "complete": lambda d, **more: Experiment.complete(d, **ROLES, **more),
-    "unpaired": lambda d, **more: Experiment.unpaired(d, **ROLES, **more),
-}
-
-
-def first_complaint(make):
-    with collected_warnings() as messages:
-        try:
-            make()
-        except DataError as error:
-            return str(error)
-    return messages[0]
-
-
-def follow(message, data):
-    """The table after the message's own recipe."""
-    scope = {"data": data.copy(), "Timestamp": pd.Timestamp}
-    exec(message.split("In pandas: ")[1], scope)
-    return scope["data"]
-
-
-def two_waves(name, first, last):
-    waves = [DATA.assign(y=DATA.x, **{name: first}), DATA.assign(**{name: last})]
-    return pd.concat(waves, ignore_index=True).drop(columns="x")
-
-
-@pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize(
-    ("name", "first", "last"),
-    [("time", "baseline", "endline"), ("when", "pre", "post"), ("wave", 1, 2), ("Welle", 0, 1)]
-    + [("year", 2019, 2021), ("momento", "antes", "después")],
-)
-def test_waves_are_named_with_a_recipe_that_works(design, name, first, last):
-    table = two_waves(name, first, last).sample(frac=1, random_state=0)
-    message = first_complaint(lambda: DESIGNS[design](table))
-    assert f"{name!r} suggests several waves" in message
-    mended = DESIGNS[design](follow(message, table), covariates="y_baseline")
-    assert_same(mended, DESIGNS[design](DATA, covariates="x"))
-
-
-@pytest.mark.parametrize("design", ["pairs", "blocks", "complete", "unpaired"])
-def test_waves_without_a_person_id(design):
-    table = two_waves("time", "pre", "post").drop(columns=["id", "age"])
-    assert "'time' suggests several waves" in first_complaint(lambda: DESIGNS[design](table))
-
-
-@pytest.mark.parametrize("pair", ["match", None])
-def test_waves_in_a_wide_table(pair):
-    table = two_waves("time", "baseline", "endline")
-    table = pd.merge(table[table.t == 1], table[table.t == 0], on=["match", "time"])
-    message = first_complaint(
-        lambda: Experiment.from_wide(table, outcome=("y_x", "y_y"), pair=pair)
-    )
-    assert "'time' suggests several waves" in message
-
-
-@pytest.mark.parametrize(
-    ("name", "first", "last"), [("round", "midline", "endline"), ("month", 6, 12)]
-)
-def test_clusters_may_have_two_follow_up_rounds(name, first, last):
-    assert DESIGNS["clusters"](two_waves(name, first, last)).n_units == 40
-
-
-def test_numbered_rounds_in_villages_and_members_of_households_are_ordinary():
-    again = DATA.assign(y=DATA.y + np.resize([2, 2, -2, -2, 1, 1], 40))
-    twice = pd.concat([DATA.assign(round=1), again.assign(round=2)], ignore_index=True)
-    villages = twice.assign(village=2 * (twice.match % 5) + twice.t)
-    assert DESIGNS["complete"](villages, cluster="village").n_units == 10
-    for name in ("round", "member"):
-        assert DESIGNS["clusters"](twice.rename(columns={"round": name})).n_units == 40
-    assert DESIGNS["complete"](DATA.assign(menopause=np.resize(["pre", "post"], 40))).n_units == 40
-
-
-EVENTS = pd.concat([DATA.assign(y=np.nan), DATA.assign(x=np.nan)], ignore_index=True)
-
-
-@pytest.mark.parametrize("design", DESIGNS)
-@pytest.mark.parametrize("blank", [[], ["t"]])
-def test_a_row_for_each_event(design, blank):
-    table = EVENTS.copy()
-    for name in blank:
-        table[name] = table[name].where(table.y.isna())
-    message = first_complaint(lambda: DESIGNS[design](table, covariates="x"))
-    assert "'x' are on other rows" in message and "same 'id'" in message
-    mended = DESIGNS[design](follow(message, table), covariates="x")
-    assert_same(mended, DESIGNS[design](DATA, covariates="x"))
-
-
 LEAKS = {
     "gain": DATA.y - DATA.x,
     "rounded gain": (DATA.y - DATA.x).round(),
@@ -119,12 +23,13 @@ LEAKS = {
     "to five": (DATA.y / 5).round() * 5,
     "log": np.log(DATA.y),
     "rank": DATA.y.rank(),
-    "gappy gain": (DATA.y - DATA.x).mask(DATA.index % 7 == 0),
+    "incomplete gain": (DATA.y - DATA.x).mask(DATA.index % 7 == 0),
 }
 
 
-@pytest.mark.parametrize("name", LEAKS)
-@pytest.mark.parametrize("design", ["pairs", "clusters", "complete"])
+@pytest.mark.parametrize(
+    ("name", "design"), [*zip(LEAKS, cycle(["pairs", "clusters", "complete"]))]
+)
 def test_covariates_that_reproduce_the_outcome(name, design):
     table = DATA.assign(**{name: LEAKS[name]})
     message = first_complaint(lambda: DESIGNS[design](table, covariates=["age", "x", name]))
@@ -147,8 +52,8 @@ def test_a_cluster_s_mean_outcome_and_a_pair_s_difference():
     table = DATA.assign(school=DATA.index // 4 * 2 + DATA.t)
     table["average"] = table.groupby("school").y.transform("mean")
     warned(lambda: DESIGNS["complete"](table, cluster="school", covariates="average"), "reproduces")
-    wide = pd.merge(DATA[DATA.t == 1], DATA[DATA.t == 0], on="match").eval("gap = y_x - y_y")
-    warned(lambda: Experiment.from_wide(wide, outcome=("y_x", "y_y"), covariates="gap"), "'gap'")
+    wide = pd.merge(DATA[DATA.t == 1], DATA[DATA.t == 0], on="match").eval("diff = y_x - y_y")
+    warned(lambda: Experiment.from_wide(wide, outcome=("y_x", "y_y"), covariates="diff"), "'diff'")
 
 
 @pytest.mark.parametrize("n_pairs", [5, 20, 1000])

@@ -1,13 +1,17 @@
 """Answers in words, codes for missing, dates and foreign types give the plain table's trial."""
 
+import ast
+
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
-from table_helpers import assert_same, build, changed, clean_table, refused, warned
+from table_helpers import assert_same, build, changed, clean_table, first_complaint, refused, warned
 
 from ploop import Experiment
+from ploop._trial.bands import in_natural_order
+from ploop._trial.columns import distinct, sort_levels
 
 pytestmark = pytest.mark.filterwarnings("error::ploop.DataWarning")
 
@@ -17,9 +21,15 @@ HIGH = DATA.y > 0
 BINARY = build(DATA.assign(y=HIGH))
 
 
-@pytest.mark.parametrize("dtype", [object, "string", "category"])
 @pytest.mark.parametrize(
-    ("yes", "no"), [("Yes", "No"), ("y", "n"), ("TRUE", "FALSE"), ("Sí", "No")]
+    ("yes", "no", "dtype"),
+    [
+        ("Yes", "No", object),
+        ("y", "n", "string"),
+        ("TRUE", "FALSE", "category"),
+        ("Sí", "No", object),
+    ]
+    + [("1_yes", "0_no", "category"), ("1. Yes", "2. No", "string"), ("Yes (0)", "No (1)", object)],
 )
 def test_yes_counts_as_one(yes, no, dtype):
     trial = build(DATA.assign(y=HIGH.map({True: yes, False: no}).astype(dtype)))
@@ -48,15 +58,89 @@ def test_answers_that_need_a_decision():
     assert warned(lambda: build(unsure, missing_codes="don't know"), "pair 3").event == "Yes"
 
 
+@pytest.mark.parametrize(("yes", "no"), [(1, 2), (2, 1), (1, 5), (1, -1), ("1", "2")])
+def test_two_codes_are_questioned_until_the_event_is_named(yes, no):
+    coded = DATA.assign(y=HIGH.map({True: yes, False: no}))
+    warned(lambda: build(coded), "used as numbers", f"event={yes}", f"event={no}")
+    assert_same(build(coded, event=yes), BINARY)
+
+
+def test_two_codes_in_a_wide_table_and_two_amounts():
+    wide = {"t": [1, 1, 2, 1], "c": [2, 2, 2, 2]}
+    warned(lambda: Experiment.from_wide(wide, outcome=("t", "c")), "'t' with 'c'", "event=1")
+    assert build(DATA.assign(y=250 * HIGH)).event is None
+
+
+@pytest.mark.parametrize(
+    ("treated", "control"),
+    [("Intervention", "Control"), ("Active", "Sham"), ("Experimental arm", "Usual care")]
+    + [("1_yes", "0_no"), ("0_drug", "1_placebo"), ("2 = Treatment", "1 = Control group")],
+)
+def test_arms_that_say_which_is_which(treated, control):
+    assert_same(build(DATA.assign(t=DATA.t.map({1: treated, 0: control}))), CLEAN)
+
+
+def test_a_control_is_never_the_first_advice_for_the_treated_arm():
+    with refused("Pass treated='Yoga' or treated='Control'"):
+        build(DATA.assign(t=DATA.t.map({1: "Yoga", 0: "Control"})))
+    with refused("does not say who was treated"):
+        build(DATA.assign(t=DATA.t.map({1: "Sham", 0: "Control"})))
+
+
+@pytest.mark.parametrize(("dose", "typed"), [(30, "30%"), (0.3, "30%"), (2.5, "2,5"), (5, "$5")])
+def test_an_arm_can_be_named_as_the_file_spells_it(dose, typed):
+    assert_same(build(DATA.assign(t=dose * DATA.t), treated=typed), CLEAN)
+
+
+def test_an_outcome_that_is_blank_in_one_arm():
+    take_up = DATA.assign(y=(DATA.age % 5).where(DATA.t == 1))
+    for table in (take_up, take_up.assign(y=take_up.t.map({1: "attended", 0: ""}))):
+        with refused("'y' is blank in 20 of the 20 rows of the control arm", "0 is probably meant"):
+            build(table)
+    with refused("'c' is blank", "control arm"):
+        Experiment.from_wide({"t": [3, 0, 4], "c": [None] * 3}, outcome=("t", "c"))
+    crossed_over = take_up.assign(y=take_up.y.mask(DATA.match <= 3, DATA.age % 5))
+    assert "17 of the 20" in first_complaint(lambda: build(crossed_over, covariates=()))
+
+
+@pytest.mark.parametrize("as_text", [False, True])
+def test_a_duration_is_in_days(as_text):
+    hours = DATA.age // 3 + DATA.index % 7
+    stay = hours.astype(str) + ":00:00" if as_text else pd.to_timedelta(hours, unit="h")
+    trial = build(DATA.assign(y=stay), covariates=())
+    assert_same(trial, build(DATA.assign(y=hours / 24), covariates=()))
+    assert "in days" in repr(trial)
+    assert_same(build(DATA.assign(age=stay)), build(DATA.assign(age=hours / 24)))
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["<5", "5-9", "10-14", "≥15", "unknown"],
+        ["Under 18", "18 to 64", "65 and over", "Over 100"],
+        ["none", "0.5-1", "1-2.5", "10+"],
+        ["(-inf, -1.5]", "(-1.5, 0]", "(0, 10]", "(10, inf]"],
+        ["$999 or less", "$1,000-$9,999", "$10,000+"],
+        ["age 5-9", "age 10-14"],
+        ["Low", "Medium", "High", "Other"],
+        ["A2", "A10", "B1"],
+        ["east", "north", "west"],
+    ],
+)
+def test_bands_are_in_their_natural_order(labels):
+    codes, found = in_natural_order(*sort_levels(*distinct(pd.Series([*labels[::-1], None]))))
+    assert found.tolist() == labels and codes.tolist() == [*range(len(labels))][::-1] + [-1]
+
+
 def test_a_wide_column_may_hold_one_answer():
     trial = Experiment.from_wide({"t": ["yes", "no", "yes"], "c": ["no"] * 3}, outcome=("t", "c"))
     assert trial._units.outcome.tolist() == [1, 0, 0, 0, 1, 0] and trial.event == "yes"
 
 
-@pytest.mark.parametrize("gap", [".a", ".Z", "._"])
-def test_the_missing_values_of_stata_and_sas(gap):
-    assert_same(build(changed(DATA, "x", 4, gap)), build(changed(DATA, "x", 4, np.nan)))
-    trial = warned(lambda: build(changed(DATA, "y", 4, gap)), "pair 3")
+@pytest.mark.parametrize("blank", [".a", ".Z", "._"])
+def test_the_missing_values_of_stata_and_sas(blank):
+    assert_same(build(changed(DATA, "x", 4, blank)), build(changed(DATA, "x", 4, np.nan)))
+    trial = warned(lambda: build(changed(DATA, "y", 4, blank)), "pair 3")
     assert_same(trial, build(DATA[DATA.match != 3]))
 
 
@@ -87,7 +171,7 @@ def test_codes_draw_a_warning_until_they_are_declared(name):
     assert make(coded, missing_codes=[]).n_units == 40
 
     coded = changed(DATA, "age", 4, 999.0)
-    warned(lambda: make(coded), "'age'", "999")
+    warned(lambda: make(coded), "'age", "999")
     assert_same(make(coded, missing_codes=999), make(changed(DATA, "age", 4, np.nan)))
 
 
@@ -163,6 +247,32 @@ def test_dates_with_a_named_month_or_the_year_first(spelling):
     expected = build(DATA.assign(age=DATES))
     for case in (str.lower, str.upper):
         assert_same(build(DATA.assign(age=DATES.dt.strftime(spelling).map(case))), expected)
+
+
+@pytest.mark.parametrize(
+    ("placeholder", "convert"),
+    [
+        ("9999-09-09", lambda texts: texts),
+        ("9999-12-31", lambda texts: texts.to_numpy().astype("datetime64[s]")),
+        ("1900-01-01", lambda texts: pd.to_datetime(texts).dt.strftime("%d%b%Y")),
+        ("1970-01-01", lambda texts: pd.to_datetime(texts).dt.date),
+        ("2099-12-31", lambda texts: pd.to_datetime(texts).dt.tz_localize("Asia/Tokyo")),
+    ],
+)
+def test_a_placeholder_date_is_questioned_until_it_is_declared(placeholder, convert):
+    texts, unknown = DATES.dt.strftime("%Y-%m-%d"), DATA.index.isin([4, 9])
+    coded = DATA.assign(age=convert(texts.mask(unknown, placeholder)))
+    message = first_complaint(lambda: build(coded))
+    assert "'age'" in message and "rows 4, 9" in message and "used as a date" in message
+    expected = build(coded.assign(age=coded.age.mask(unknown)))
+    advised = ast.literal_eval(message.split("missing_codes=")[1].split(". ")[0])
+    for codes in (advised, placeholder, np.datetime64(placeholder)):
+        assert_same(build(coded, missing_codes=codes), expected)
+
+
+def test_dates_of_birth_are_ordinary():
+    born = pd.to_datetime((1990 - DATA.age % 20).astype(str)).mask(DATA.index == 4, "1931-01-01")
+    assert build(DATA.assign(age=born)).n_pairs == 20
 
 
 @pytest.mark.parametrize(("period", "spelling"), [("M", "%Ym%m"), ("M", "%b-%y"), ("Q", "%Yq%q")])

@@ -8,7 +8,7 @@ __all__ = ['NUMBER_LIKE', 'IF_CATEGORIES', 'Named', 'MAX_LEVELS', 'MAX_CELLS', '
 
 # %% ../../nbs/internals/trial/covariates.ipynb #c0c5c48d
 import re
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -168,9 +168,7 @@ def is_empty(column: pd.Series, values: Floats | None) -> bool:
     return bool(np.isnan(values[0]) and np.isnan(values).all())
 
 
-def encode(
-    covariates: Sequence[pd.Series], group: Ints, n_units: int, ids: Collection[object] = ()
-) -> Encoding:
+def encode(covariates: Sequence[pd.Series], group: Ints, n_units: int) -> Encoding:
     """Encode every covariate, within one limit on the number of indicators."""
     encoding, room = Encoding(), MAX_CELLS // n_units
     for column in covariates:

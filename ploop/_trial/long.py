@@ -145,12 +145,11 @@ def checked_fields(
 ) -> dict[str, Any]:
     """The fields of an `Experiment` that come from its rows, once the covariates are checked."""
     fields = assemble(table, roster, covariates, arguments["missing"])
-    if (encoded := fields.pop("encoded_rows", None)) is not None:
-        has_outcome = ~np.isnan(roster.outcome).reshape(len(table.frame), -1).all(axis=1)
-        warn_of_coded_covariates(table, table.covariates, has_outcome)
-        pairs = fields["_units"] if roster.noun == "pair" else None
-        ids = [str(c.name) for role, c in table.columns.items() if role in ("pair", "cluster")]
-        check_covariates(encoded, fields["_columns"], pairs, ids)
+    has_outcome = ~np.isnan(roster.outcome).reshape(len(table.frame), -1).all(axis=1)
+    warn_of_coded_covariates(table, table.covariates, has_outcome)
+    pairs = fields["_units"] if roster.noun == "pair" else None
+    ids = [str(c.name) for role, c in table.columns.items() if role in ("pair", "cluster")]
+    check_covariates(fields.pop("encoded_rows"), fields["_columns"], pairs, ids)
     return as_design(fields, roster, arguments)
 
 # %% ../../nbs/internals/trial/long.ipynb #2f4e01e9

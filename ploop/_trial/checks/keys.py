@@ -4,18 +4,19 @@
 
 # %% auto #0
 __all__ = ['SAMPLE', 'ID_NAME', 'PERSON_NAME', 'TIME_NAME', 'MEASURE_NAME', 'BASELINE', 'PERHAPS_BEFORE', 'AFTER', 'refined',
-           'row_patterns', 'are_copies', 'Key', 'is_serial', 'arms_by_value', 'as_key', 'has_decimals', 'possible_keys',
+           'row_patterns', 'are_copies', 'Key', 'is_serial', 'arms_by_value', 'as_key', 'has_decimals', 'may_be_key',
            'find_key', 'stage', 'Facet', 'find_facets']
 
 # %% ../../../nbs/internals/trial/checks/keys.ipynb #63976958
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ..._arrays import Flags, Ints
+from ..._errors import DataError
 from ..._method.units import CONTROL, TREATED
 from ..columns import as_text, comparable, distinct, natural_order, sort_levels
 
@@ -41,10 +42,13 @@ def row_patterns(frame: pd.DataFrame) -> Ints:
 def are_copies(frame: pd.DataFrame, repeats: Flags, pattern: Ints) -> bool:
     """Whether chance is unlikely to explain the rows that repeat an earlier one."""
     counts, half = np.bincount(pattern), len(pattern) // 2
-    stacked = half >= 8 and np.array_equal(pattern[:half], pattern[half:])
-    if stacked or (len(counts) >= 12 and np.gcd.reduce(counts) > 1):
-        return True
     originals, n = frame[~repeats], len(counts)
+    whole_numbers = originals.select_dtypes("int64").dropna(axis=1)
+    if np.ptp(counts) and whole_numbers.eq(counts, axis=0).all().any():
+        return False  # a table of counts, with each row repeated as often as it says
+    stacked = half >= 8 and np.array_equal(pattern[:half], pattern[half:])
+    if stacked or (n >= 12 and np.gcd.reduce(counts) > 1):
+        return True
     for j, (_, column) in enumerate(originals.items()):
         if n > 2 and comparable(column).max() + 1 == n:
             alike = np.bincount(row_patterns(originals.iloc[:, np.arange(frame.shape[1]) != j]))
@@ -75,8 +79,10 @@ class Key(NamedTuple):
 
 def is_serial(labels: pd.Index) -> bool:
     """Whether the labels are many, and are numbered with hardly a break."""
+    if len(labels) < 20:
+        return False
     numbers = labels.astype(str).str.extract(r"(\d+)$", expand=False).dropna().astype(float)
-    return numbers.nunique() == len(labels) >= 20 and bool(np.ptp(numbers) < 1.1 * len(labels))
+    return numbers.nunique() == len(labels) and bool(np.ptp(numbers) < 1.1 * len(labels))
 
 
 def arms_by_value(codes: Ints, arm: Ints) -> tuple[Ints, Flags, Ints]:
@@ -122,23 +128,27 @@ def has_decimals(column: pd.Series) -> bool:
     return bool((np.floor(values) < values).any())
 
 
-def possible_keys(frame: pd.DataFrame, arm: Ints) -> Iterator[pd.Series]:
-    """The columns that pass a quick test on their first rows, and have a value twice."""
-    for name, column in frame.items():
-        head = column.iloc[:SAMPLE]
-        if has_decimals(head):
-            continue
-        sizes, in_one_arm, _ = arms_by_value(comparable(head), arm[:SAMPLE])
-        mixed = np.sum(~in_one_arm) > 0.1 * np.sum(sizes > 1)
-        if len(sizes) and (not mixed or PERSON_NAME.fullmatch(str(name))):
-            is_plain = pd.api.types.is_scalar(column.iloc[column.notna().to_numpy().argmax()])
-            if is_plain and comparable(column).max() + 1 < column.count():
-                yield column
+def may_be_key(column: pd.Series, arm: Ints) -> bool:
+    """A quick test on the first rows, and then whether any value repeats."""
+    head = column.iloc[:SAMPLE] if len(column) > SAMPLE else column
+    if has_decimals(head):
+        return False
+    sizes, in_one_arm, _ = arms_by_value(comparable(head), arm[:SAMPLE])
+    mixed = np.sum(~in_one_arm) > 0.1 * np.sum(sizes > 1)
+    if not len(sizes) or (mixed and not PERSON_NAME.fullmatch(str(column.name))):
+        return False
+    try:
+        return len(distinct(column)[1]) < column.count()
+    except DataError:  # its cells are lists
+        return False
 
 
 def find_key(frame: pd.DataFrame, arm: Ints, names: Collection[Any]) -> Key | None:
     """The likeliest key among `names`: one that names people, or the one with the most values."""
-    if not (columns := list(possible_keys(frame.loc[:, frame.columns.isin(names)], arm))):
+    columns = [
+        column for name, column in frame.items() if name in names and may_be_key(column, arm)
+    ]
+    if not columns:
         return None
     original = ~pd.Index(row_patterns(frame)).duplicated()
     keys = filter(None, (as_key(column, arm, original, frame.shape[1]) for column in columns))
@@ -182,8 +192,8 @@ class Facet:
         later = all(map(AFTER.fullmatch, texts)) or AFTER.fullmatch(name)
         self.all_follow_up = bool(later) and not starts_before
         in_words = all(map(AFTER.fullmatch, texts)) or (starts_before and not texts[0].isdigit())
-        self.is_time = bool(TIME_NAME.fullmatch(name)) or in_words
-        self.is_measure = bool(MEASURE_NAME.fullmatch(name)) and not in_words
+        self.is_measure = bool(MEASURE_NAME.fullmatch(name)) and not (in_words and len(texts) < 5)
+        self.is_time = not self.is_measure and (in_words or bool(TIME_NAME.fullmatch(name)))
         self.has_baseline = starts_before and self.is_time
 
 

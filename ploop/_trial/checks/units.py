@@ -4,9 +4,9 @@
 
 # %% auto #0
 __all__ = ['COUNT_NAME', 'WAVE_NAME', 'Counted', 'with_index', 'column_of_counts', 'of_counts', 'of_facet', 'keep_one',
-           'of_repeats', 'of_copies', 'warn_of_repeats', 'of_baseline_rows', 'averages_a_baseline', 'of_visits',
-           'doubt_about_clusters', 'doubt_about_individuals', 'doubt_about_pairs', 'why_rows_are_not_units',
-           'linking_id', 'on_other_rows']
+           'how_to_average', 'of_repeats', 'of_copies', 'warn_of_repeats', 'of_baseline_rows', 'averages_a_baseline',
+           'of_visits', 'doubt_about_clusters', 'doubt_about_individuals', 'doubt_about_pairs',
+           'why_rows_are_not_units', 'linking_id', 'on_other_rows']
 
 # %% ../../../nbs/internals/trial/checks/units.ipynb #eb3a0ae3
 import re
@@ -100,7 +100,7 @@ def column_of_counts(counted: Counted) -> Any:
 
 def of_counts(name: Any) -> str:
     return (
-        f"The table seems to have a row for each cell of a table of counts, not for each unit. "
+        "The table seems to have a row for each cell of a table of counts, not for each unit. "
         f"Repeat each row as often as column {name!r} says, and remove that column. It is not a "
         "size, which is for clusters that were randomized whole. In pandas: data = data.iloc"
         f"[pd.RangeIndex(len(data)).repeat(data[{name!r}])].drop(columns={name!r})"
@@ -136,31 +136,35 @@ def keep_one(facets: list[Facet], key: Key | None, outcomes: list[pd.Series]) ->
     return " ".join(map(of_facet, facets)), f" In pandas: {'; '.join(steps)}" if steps else ""
 
 
+def how_to_average(counted: Counted, key: Key, facets: list[Facet]) -> str:
+    """The advice to average the rows of a key, unless they are of a kind that must not be."""
+    if any(facet.is_measure or facet.has_baseline for facet in facets):
+        return ""
+    cure = f"pass cluster={key.name!r}"
+    if not counted.can_cluster or isinstance(key.name, list):
+        cure = "average them first"
+    elif key.names_people or any(facet.is_time for facet in facets):
+        cure += " and estimand='clusters'"
+    return (
+        "If the rows that share an id are repeats of one measurement after treatment, or members "
+        f"of a group that was randomized whole, {cure}."
+    )
+
+
 def of_repeats(counted: Counted, key: Key, facets: list[Facet]) -> str:
     """What to do about a key that has several rows."""
-    repeats, opening, average = pd.Index(key.codes).duplicated(), "", ""
-    if not isinstance(key.name, list):
-        opening = (
-            f"Column {key.name!r} has only {np.sum(~repeats):,} different values in "
-            f"{len(repeats):,} rows (see {rows(counted.frame, repeats)}), so a row does not seem "
-            "to be a unit."
-        )
-    if not any(facet.is_measure or facet.has_baseline for facet in facets):
-        average = "average them first"
-        if counted.can_cluster and opening:
-            average = f"pass cluster={key.name!r}"
-            visits = key.names_people or any(facet.is_time for facet in facets)
-            average += " and estimand='clusters'" if visits else ""
-        average = (
-            "If the rows that share an id are repeats of one measurement after treatment, or "
-            f"members of a group that was randomized whole, {average}."
-        )
-    advice, recipe = keep_one(facets, key, counted.table.outcomes)
-    advice = advice or (
-        "If some were entered twice, remove them. If each row was randomized on its own, remove "
-        "that column."
+    repeats = pd.Index(key.codes).duplicated()
+    opening = not isinstance(key.name, list) and (
+        f"Column {key.name!r} has only {np.sum(~repeats):,} different values in {len(repeats):,} "
+        f"rows (see {rows(counted.frame, repeats)}), so a row does not seem to be a unit."
     )
-    return " ".join(filter(None, [opening, advice, average])) + recipe
+    keep, recipe = keep_one(facets, key, counted.table.outcomes)
+    otherwise = not facets and (
+        "If they were entered twice, remove the copies. If each row was randomized on its own, "
+        "remove that column."
+    )
+    sentences = [opening, keep, how_to_average(counted, key, facets), otherwise]
+    return " ".join(sentence for sentence in sentences if sentence) + recipe
 
 
 def of_copies(frame: pd.DataFrame, n_clusters: int = 0) -> str:
@@ -189,9 +193,10 @@ def of_baseline_rows(counted: Counted) -> str:
     """What to do if a column that is not in use says that some rows are a baseline."""
     covariates = [column.name for column in counted.table.covariates]
     for name, column in counted.spare.items():
-        named, sample = WAVE_NAME.fullmatch(str(name)), column.iloc[:: len(column) // SAMPLE | 1]
+        named = WAVE_NAME.fullmatch(str(name))
         if name in covariates or not (named or column.dtype.kind not in "biufcMm"):
             continue
+        sample = column.iloc[:: len(column) // SAMPLE | 1]  # an odd step meets alternate waves
         if not 0 < comparable(sample).max() < 60 or not (waves := Facet(column)).has_baseline:
             continue
         counts = np.bincount(comparable(column) + 1)[1:]
