@@ -118,7 +118,7 @@ CASES_WITH_VALUES = {
     ),
     "rows sorted by arm": (
         DATA.sort_values("t"),
-        f"{Y} --variance by_position",
+        f"{Y} --covariates x --variance by_position",
         "--variance by_position",
         "--variance pooled",
     ),

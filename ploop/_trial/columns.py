@@ -99,7 +99,7 @@ def get_column(frame: pd.DataFrame, name: Any, option: str) -> pd.Series:
         column = frame[name]
         if isinstance(column, pd.DataFrame):
             raise DataError(f"More than one column is named {name!r}. Give each its own name.")
-        return column
+        return column.rename(name) if isinstance(name, tuple) else column
     if name in frame.index.names:
         return pd.Series(frame.index.get_level_values(name), index=frame.index, name=name)
     # A record is JSON, which holds a name such as 4, a date or a tuple only as text.

@@ -5,11 +5,13 @@
 # %% auto #0
 __all__ = ['SAMPLE', 'ID_NAME', 'PERSON_NAME', 'TIME_NAME', 'MEASURE_NAME', 'BASELINE', 'PERHAPS_BEFORE', 'AFTER', 'refined',
            'row_patterns', 'are_copies', 'Key', 'is_serial', 'arms_by_value', 'as_key', 'has_decimals', 'may_be_key',
-           'find_key', 'stage', 'Facet', 'find_facets']
+           'find_key', 'stage', 'Facet', 'tied_pairs', 'tell_apart', 'find_facets']
 
 # %% ../../../nbs/internals/trial/checks/keys.ipynb #63976958
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from functools import reduce
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +20,14 @@ import pandas as pd
 from ..._arrays import Flags, Ints
 from ..._errors import DataError
 from ..._method.units import CONTROL, TREATED
-from ..columns import as_text, comparable, distinct, natural_order, sort_levels
+from ploop._trial.columns import (
+    as_text,
+    comparable,
+    distinct,
+    is_constant_within,
+    natural_order,
+    sort_levels,
+)
 
 # %% ../../../nbs/internals/trial/checks/keys.ipynb #5fb4fb39
 def refined(pattern: Ints, column: pd.Series) -> Ints:
@@ -112,7 +121,7 @@ def as_key(column: pd.Series, arm: Ints, original: Flags, n_columns: int) -> Key
     repeats = np.bincount(codes[original] + 1, minlength=len(labels) + 1)[1:] - 1
     exceptions = np.sum(~in_one_arm) * np.log(np.sum(sizes > 1))  # they could be any of the values
     log_chance = np.log(q) * repeats.clip(0, 3)[in_one_arm].sum() + exceptions
-    if named or is_serial(labels):
+    if named or (2 * len(labels) >= sizes.sum() and is_serial(labels)):
         return key._replace(sure=not named or bool(log_chance < np.log(0.01)))
     if log_chance > np.log(0.001 / n_columns):
         return None
@@ -196,24 +205,35 @@ class Facet:
         self.is_time = not self.is_measure and (in_words or bool(TIME_NAME.fullmatch(name)))
         self.has_baseline = starts_before and self.is_time
 
+# %% ../../../nbs/internals/trial/checks/keys.ipynb #109e8538
+def tied_pairs(pattern: Ints) -> float:
+    """The number of pairs of rows that have the same pattern."""
+    counts = np.bincount(pattern)
+    return float(counts @ (counts - 1) / 2)
 
-def find_facets(frame: pd.DataFrame, key: Ints) -> list[Facet]:
-    """The columns that together tell nine in ten of the repeated rows apart, if any do."""
-    cell = pd.factorize(key)[0]
-    surplus, most = len(cell) - cell.max() - 1, max(6, 2 * np.bincount(cell).max())
-    candidates = [
-        Facet(column)
-        for _, column in frame.items()
-        if 0 < comparable(column.iloc[:SAMPLE]).max() < most
-        or TIME_NAME.fullmatch(str(column.name))
-    ]
-    chosen: list[Facet] = []
-    for facet in sorted(candidates, key=lambda facet: not (facet.is_time or facet.is_measure)):
-        if not 2 <= len(facet.levels) <= (max(most, 24) if facet.is_time else most):
-            continue
-        finer, speaks = refined(cell, facet.column), facet.is_time or facet.is_measure
-        if len(cell) - finer.max() - 1 <= surplus / 10 and (speaks or surplus >= 10):
-            return [*chosen, facet]
-        if speaks and finer.max() - cell.max() > surplus / 20:
-            chosen, cell = [*chosen, facet], finer
-    return []
+
+def tell_apart(facets: Sequence[Facet], unit: Ints, least: float) -> bool:
+    """Whether a unit's rows hardly ever tie in these facets, where chance makes `least` ties."""
+    levels = reduce(refined, (facet.column for facet in facets), np.zeros_like(unit))
+    by_chance = tied_pairs(unit) * tied_pairs(levels) / tied_pairs(np.zeros_like(unit))
+    return by_chance >= least and tied_pairs(refined(unit, pd.Series(levels))) <= by_chance / 10
+
+
+def find_facets(frame: pd.DataFrame, key: Key) -> list[Facet]:
+    """The fewest columns that tell the rows of each unit apart, if any do."""
+    unit = pd.factorize(key.codes)[0]
+    sizes = np.bincount(unit)
+    some = unit <= np.searchsorted(sizes.cumsum(), SAMPLE)  # whole units, to about SAMPLE rows
+    most, unit = max(12, 2 * sizes.max()), unit[some]
+    facets = {
+        Facet(column): j
+        for j, (_, column) in enumerate(frame[some].items())
+        if 0 < (codes := comparable(column)).max() < most and not is_constant_within(codes, unit)
+    }
+    named = [facet for facet in facets if facet.is_time or facet.is_measure][:6]
+    least = 1.5 if key.sure else 7
+    trials = [(chosen, least) for k in (1, 2, 3) for chosen in combinations(named, k)]
+    for beside in ((), *zip(named)):
+        trials += [((*beside, facet), 10) for facet in facets if facet not in named]
+    found = next((chosen for chosen, least in trials if tell_apart(chosen, unit, least)), ())
+    return [Facet(frame.iloc[:, facets[facet]]) for facet in found]

@@ -209,7 +209,7 @@ def of_baseline_rows(counted: Counted) -> str:
 # %% ../../../nbs/internals/trial/checks/units.ipynb #94bcbddc
 def averages_a_baseline(counted: Counted, key: Key, waves: Facet, cluster: Ints) -> bool:
     """Whether the first wave is labelled as a baseline, or behaves like one."""
-    if waves.has_baseline or waves.all_follow_up:
+    if waves.has_baseline or waves.all_follow_up or not waves.is_time:
         return waves.has_baseline
     outcome = pd.Series(counted.roster.outcome[counted.kept])
     is_first = waves.column.isin(waves.levels[:1]).to_numpy()
@@ -218,7 +218,7 @@ def averages_a_baseline(counted: Counted, key: Key, waves: Facet, cluster: Ints)
     change = (later - first).groupby([unit["arm"], unit["cluster"]]).mean().groupby(level=0)
     arms = change.agg(["mean", "sem"]).reindex([TREATED, CONTROL])
     difference, std_error = arms["mean"].diff().iloc[-1], np.hypot(*arms["sem"])
-    return bool(abs(difference) > (2.5 if waves.is_time else 4) * std_error)
+    return bool(abs(difference) > 2.5 * std_error)
 
 
 def of_visits(name: Any, weights: Any) -> str:
@@ -232,10 +232,11 @@ def of_visits(name: Any, weights: Any) -> str:
 def doubt_about_clusters(counted: Counted, cluster: Ints, weighted: bool) -> str:
     """What is wrong with averaging each cluster's rows, if anything is."""
     whole = Key(counted.roster.names["cluster"], cluster)
+    whole = whole._replace(sure=whole.names_people)
     person = find_key(counted.frame, counted.arm, counted.spare.columns)
     facets: list[Facet] = []
     for key in filter(None, [person, whole]):
-        facets = find_facets(counted.spare, key.codes)
+        facets = find_facets(counted.spare, key)
         for facet in facets:
             if facet.is_measure or averages_a_baseline(counted, key, facet, cluster):
                 return "".join(keep_one(facets, key, counted.table.outcomes))
@@ -251,12 +252,11 @@ def doubt_about_individuals(counted: Counted, member: Key | None = None) -> str:
     if (name := column_of_counts(counted)) is not None:
         return of_counts(name)
     key = find_key(counted.frame, counted.arm, counted.spare.columns)
-    if key and (facets := find_facets(counted.spare, key.codes)):
+    if key and (facets := find_facets(counted.spare, key)):
         return of_repeats(counted, key, facets)
-    if member and len(member.codes) >= 1.5 * len(np.unique(member.codes)):
-        facets = find_facets(counted.spare, member.codes)
-        if facets and all(facet.is_time or facet.is_measure for facet in facets):
-            return of_repeats(counted, member, facets)
+    facets = find_facets(counted.spare, member) if member else []
+    if member and facets and all(facet.is_time or facet.is_measure for facet in facets):
+        return of_repeats(counted, member, facets)
     doubt = of_copies(counted.frame) or of_baseline_rows(counted)
     return doubt or (of_repeats(counted, key, []) if key and key.sure else "")
 
@@ -265,7 +265,7 @@ def doubt_about_pairs(counted: Counted, pair: Ints) -> str:
     """The same in a table with pair ids."""
     roles = counted.table.columns
     names = [roles[role].name for role in ("pair", "treatment") if role in roles]
-    member = Key(names, 4 * pair + counted.arm - UNKNOWN)
+    member = Key(names, 4 * pair + counted.arm - UNKNOWN, sure=True)
     if np.bincount(member.codes).max() > 1:
         return doubt_about_individuals(counted, member)
     people = [name for name in counted.spare if PERSON_NAME.fullmatch(str(name))]
@@ -273,7 +273,7 @@ def doubt_about_pairs(counted: Counted, pair: Ints) -> str:
     if not (key and key.sure):
         return ""
     unclustered = replace(counted, can_cluster=False)  # a cluster cannot be in two pairs
-    return of_repeats(unclustered, key, find_facets(counted.spare, key.codes))
+    return of_repeats(unclustered, key, find_facets(counted.spare, key))
 
 
 def why_rows_are_not_units(table: Table, roster: Roster, arguments: Mapping[str, Any]) -> str:
