@@ -219,8 +219,10 @@ def test_a_table_of_counts(case):
     assert ploop.simple_difference(trial).estimate == pytest.approx(rates[1] - rates[0])
 
 
-def test_counts_once_repeated_are_ordinary_and_counts_of_pairs_are_not():
+def test_counts_once_repeated_and_counts_in_clusters_or_of_pairs():
     assert complete(CELLS.loc[CELLS.index.repeat(CELLS["count"])]).n_units == 240
+    villages = CELLS.assign(village=CELLS.index // 2)
+    warned(lambda: complete(villages, cluster="village"), "table of counts")
     pairs = {"t": [0, 0, 1, 1], "c": [0, 1, 0, 1], "pairs_count": [20, 4, 13, 9]}
     warned(lambda: Experiment.from_wide(pairs, outcome=("t", "c")), "'pairs_count'")
 
@@ -244,6 +246,14 @@ BYSTANDERS = {
 def test_ordinary_columns_are_not_ids(case):
     table = DATA.drop(columns="id").assign(y=DATA.y > 55, **BYSTANDERS[case])
     assert complete(table).n_units == DESIGNS["pairs"](table).n_units == 40
+
+
+def test_columns_that_merely_differ_within_clusters_are_not_waves():
+    people = DATA.loc[DATA.index.repeat(4), ["id", "t", "y"]].rename(columns={"id": "village"})[1:]
+    rng = np.random.default_rng(0)
+    people = people.assign(month=rng.integers(1, 13, 159), week=rng.integers(0, 9, 159))
+    people = people.assign(y=people.y + rng.normal(size=159), age=rng.integers(20, 30, 159))
+    assert complete(people, cluster="village").n_units == 40
 
 
 def test_scores_that_all_differ_are_not_an_id():
