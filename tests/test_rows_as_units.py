@@ -111,7 +111,7 @@ def measures(column, names, **visits):
         ("complete", "PARAMCD", ["DIABP", "PULSE", "SYSBP", "TEMP", "WEIGHT"], {}),
         ("blocks", "PARAMCD", ["DIABP", "SYSBP"], {}),
         ("pairs", "LBTESTCD", [f"T{i}" for i in range(30)], {}),
-        ("clusters", "PARAM", ["Pulse", "Weight"], {}),
+        ("clusters", "PARAM", ["Drinks per day", "Steps per day"], {}),
         ("unpaired", "variable", ["a", "b", "c"], {"AVISIT": ["Baseline", "Week 4", "Week 12"]}),
         ("clusters", "PARAMN", [1, 2], {"week": [4, 12]}),
         ("complete", "Skala", ["Angst", "Schmerz"], {}),

@@ -107,7 +107,9 @@ def blank_codes(table: Table) -> Table:
 
     columns = {role: blanked(column) for role, column in table.columns.items()}
     covariates = [blanked(column) for column in table.covariates]
-    notes = tuple(f"{name} has a missing code in {n:,}" for name, n in counts.items())
+    notes = tuple(
+        f"{name} has a missing code in {n:,} row{'s' * (n > 1)}" for name, n in counts.items()
+    )
     return replace(table, columns=columns, covariates=covariates, notes=notes)
 
 

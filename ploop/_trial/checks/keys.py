@@ -198,11 +198,14 @@ class Facet:
 
         name, texts = str(self.name), [as_text(level) for level in self.levels] or [""]
         starts_before = stage(texts[0]) < 0 <= stage(texts[-1])
-        later = all(map(AFTER.fullmatch, texts)) or AFTER.fullmatch(name)
-        self.all_follow_up = bool(later) and not starts_before
-        in_words = all(map(AFTER.fullmatch, texts)) or (starts_before and not texts[0].isdigit())
-        self.is_measure = bool(MEASURE_NAME.fullmatch(name)) and not (in_words and len(texts) < 5)
-        self.is_time = not self.is_measure and (in_words or bool(TIME_NAME.fullmatch(name)))
+        says_before = starts_before and not texts[0].isdigit()
+        says_after = all(map(AFTER.fullmatch, texts))
+        self.all_follow_up = bool(says_after or AFTER.fullmatch(name)) and not starts_before
+        self.is_measure = bool(MEASURE_NAME.fullmatch(name)) and not (
+            says_before and len(texts) < 5
+        )
+        says_time = says_before or says_after or bool(TIME_NAME.fullmatch(name))
+        self.is_time = says_time and not self.is_measure
         self.has_baseline = starts_before and self.is_time
 
 # %% ../../../nbs/internals/trial/checks/keys.ipynb #109e8538
