@@ -40,8 +40,10 @@ def row_patterns(frame: pd.DataFrame) -> Ints:
     """A number for each row, shared by rows that agree in every column."""
     pattern = np.zeros(len(frame), dtype=np.intp)
     for _, column in sorted(frame.items(), key=lambda item: item[1].dtype.kind != "f"):
-        if column.dtype == np.float64 and (np.diff(np.sort(column.to_numpy())) > 0).all():
-            return np.arange(len(frame))  # a sort tells sooner than hashing
+        if column.dtype == np.float64:  # a sort tells sooner than hashing
+            in_order = np.sort(column.to_numpy())
+            if (in_order[1:] > in_order[:-1]).all():
+                return np.arange(len(frame))
         pattern = refined(pattern, column)
         if pattern.max() + 1 == len(frame):
             break
