@@ -3,6 +3,8 @@
 Every draw is a new synthetic population, a new assignment and new losses.
 """
 
+import zlib
+from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
@@ -133,46 +135,70 @@ def _one_draw(draw: Draw, stream: int, number: int) -> dict[str, float]:
         return draw(np.random.default_rng([stream, number]))
 
 
-REALISTIC = Setting(varying=0.5, selective=True)
-RULES = {  # a name and a learner: the setting, and the number of draws
-    **{(f"shared {v:g}", "linear"): (Setting(shared=v), 500) for v in (0.125, 0.5, 1.5, 4)},
-    ("40 pairs", "auto"): (Setting(), 500),
-    ("40 pairs of twins", "auto"): (Setting(shared=4), 300),
-    ("15 pairs", "auto"): (REALISTIC._replace(n_sets=15), 500),
-    ("40 pairs, 0/1 outcome", "auto"): (REALISTIC._replace(threshold=0.5), 400),
-    ("20 triples", "auto"): (REALISTIC._replace(n_sets=20, arms=(1, 0, 0)), 400),
-    ("20 pairs of clusters", "auto"): (REALISTIC._replace(n_sets=20, clustered=True), 400),
-}
-FEW_LOST = Setting(n_sets=100, lost=0.1)
-BOUNDS = {  # a name: the setting, and the share that treatment drives out
-    "100 pairs, treatment has no part in loss": (FEW_LOST, 0.0),
-    "the same, rare 0/1 outcome": (FEW_LOST._replace(threshold=3.2), 0.0),
-    "100 pairs": (FEW_LOST._replace(shared=2), 0.25),
-    "100 pairs, 0/1 outcome": (FEW_LOST._replace(threshold=0.5), 0.25),
-    "30 pairs of clusters": (FEW_LOST._replace(n_sets=30, lost=0.03, clustered=True), 0.25),
-}
+def run(name: str, draw: Draw, n_draws: int, given: Namespace) -> pd.DataFrame:
+    """A row for each draw, from a random stream that belongs to the name."""
+    work, numbers = partial(_one_draw, draw, zlib.crc32(name.encode())), int(given.effort * n_draws)
+    return pd.DataFrame(
+        spread(work, range(numbers), n_jobs=given.n_jobs, progress=None, label=name)
+    )
 
 
-def main() -> None:
-    given, streams = options(__doc__), iter(range(len(RULES) + len(BOUNDS)))
-
-    def run(name: str, draw: Draw, n_draws: int) -> pd.DataFrame:
-        work, numbers = partial(_one_draw, draw, next(streams)), range(int(given.effort * n_draws))
-        return pd.DataFrame(spread(work, numbers, n_jobs=given.n_jobs, progress=None, label=name))
-
+def compare_rules(
+    settings: dict[str, Setting], learner: str, n_draws: int, given: Namespace
+) -> pd.DataFrame:
     rows = []
-    for (name, learner), (setting, n_draws) in RULES.items():
-        draws = run(name, partial(keep_or_drop, setting, learner), n_draws)
-        about = {"setting": name, "learner": learner, "shared": setting.shared}
-        rows.append(about | {"lost": setting.lost, "draws": len(draws)} | summarize_rules(draws))
-    pd.DataFrame(rows).round(4).to_csv(given.output / "attrition_rules.csv", index=False)
+    for name, setting in settings.items():
+        draws = run(name, partial(keep_or_drop, setting, learner), n_draws, given)
+        about = {"setting": name, "shared": setting.shared, "lost": setting.lost}
+        rows.append(about | {"draws": len(draws)} | summarize_rules(draws))
+    return pd.DataFrame(rows)
 
+
+def formula_study(given: Namespace) -> pd.DataFrame:
+    """The linear learner on 40 pairs, from strangers to twins."""
+    settings = {f"shared {v:g}": Setting(shared=v) for v in (0.125, 1, 2.5, 4)}
+    return compare_rules(settings, "linear", 300, given)
+
+
+def default_study(given: Namespace) -> pd.DataFrame:
+    """The default learner in each design."""
+    realistic = Setting(n_sets=15, varying=0.5, selective=True)
+    settings = {
+        "25 pairs of strangers": Setting(n_sets=25),
+        "25 pairs of twins": Setting(n_sets=25, shared=4),
+        "15 pairs": realistic,
+        "25 pairs, 0/1 outcome": realistic._replace(n_sets=25, threshold=0.5),
+        "15 triples": realistic._replace(arms=(1, 0, 0)),
+        "15 pairs of clusters": realistic._replace(clustered=True),
+    }
+    return compare_rules(settings, "auto", 400, given)
+
+
+def bounds_study(given: Namespace) -> pd.DataFrame:
+    """Each setting with the share of people that treatment drives out."""
+    few_lost = Setting(n_sets=100, lost=0.1)
+    settings = {
+        "100 pairs, loss unrelated to treatment": (few_lost, 0.0),
+        "the same, rare 0/1 outcome": (few_lost._replace(threshold=3.2), 0.0),
+        "100 pairs": (few_lost, 0.25),
+        "100 pairs, 0/1 outcome": (few_lost._replace(threshold=0.5), 0.25),
+        "30 pairs of clusters": (few_lost._replace(n_sets=30, lost=0.03, clustered=True), 0.25),
+    }
     rows = []
-    for name, (setting, driven_out) in BOUNDS.items():
-        draws = run(name, partial(bounds, setting, driven_out), 300)
+    for name, (setting, driven_out) in settings.items():
+        draws = run(name, partial(bounds, setting, driven_out), 200, given)
         rows.append({"setting": name, "draws": len(draws)} | summarize_means(draws))
-    pd.DataFrame(rows).round(4).to_csv(given.output / "attrition_bounds.csv", index=False)
+    return pd.DataFrame(rows)
+
+
+STUDIES = {"formula": formula_study, "default": default_study, "bounds": bounds_study}
+
+
+def store(name: str, given: Namespace) -> None:
+    STUDIES[name](given).round(4).to_csv(given.output / f"attrition_{name}.csv", index=False)
 
 
 if __name__ == "__main__":
-    main()
+    arguments = options(__doc__)
+    for study in STUDIES:
+        store(study, arguments)
