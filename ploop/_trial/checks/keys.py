@@ -128,7 +128,7 @@ def as_key(column: pd.Series, arm: Ints, original: Flags, n_columns: int) -> Key
     if log_chance > np.log(0.001 / n_columns):
         return None
     shuffled = np.count_nonzero(np.diff(its_arm)) >= max(4, len(labels) / 5)
-    return key._replace(sure=shuffled or bool(ID_NAME.search(str(column.name))))
+    return key._replace(sure=bool(shuffled or ID_NAME.search(str(column.name))))
 
 
 def has_decimals(column: pd.Series) -> bool:
