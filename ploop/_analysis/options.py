@@ -111,7 +111,8 @@ def _check_design(units: Units, options: dict[str, Any]) -> None:
     for name in ("variance", "interpolation"):
         if options[name] == "by_position" and not plain_pairs:
             raise DataError(
-                f"{name}='by_position' is defined only for pairs of individuals. "
+                f"{name}='by_position' is defined only for pairs of individuals"
+                f"{'' if units.lost is None else ' that have both outcomes'}. "
                 f"Use {name}={CHOICES[name][0]!r}."
             )
     if options["encoding"] == "concat" and not units.paired:

@@ -104,11 +104,10 @@ def check_variance(units: Units, variance: str) -> None:
 # %% ../../nbs/internals/fitting/analysis.ipynb #d3b2fda6
 def _default_scores(units: Units, imputed: Imputed, set_means: Imputed) -> Floats:
     neyman = uses_neyman_variance(units, "auto")
-    level = np.where(units.arm == TREATED, set_means.treated, set_means.control)
-    mean_share = units.total(shares(units)) / units.members
-    terms = scores(
-        units, errors(units, imputed) + (neyman * mean_share)[units.group] * level, "auto"
-    )
+    own_arm = np.where(units.arm == TREATED, set_means.treated, set_means.control)
+    level = np.where(neyman[units.group], own_arm, (set_means.treated + set_means.control) / 2)
+    mean_share = (units.total(shares(units)) / units.members)[units.group]
+    terms = scores(units, errors(units, imputed) + mean_share * level, "auto")
     share = units.total(units.size)[~neyman] / units.size.sum()
     if len(share):
         terms[: len(share)] *= np.sqrt(1 - share.mean())

@@ -55,13 +55,16 @@ def has_closed_form(units: Units, folds: int | None) -> bool:
 def working_models(units: Units, method: str, arms: str, folds: int | None) -> list[WorkingModel]:
     """The default's working models that suit this trial and these options."""
     two_slopes = units.p is None and units.n_sets > 1 and method == "interpolated"
-    return [
+    models = [
         model
         for model in MODELS
         if (two_slopes or not model.between_sets)
         and (arms == "separate" or not model.varying_effect)
         and (has_closed_form(units, folds) or not model.curves)
     ]
+    if units.people is not None or np.ptp(units.size[units.size > 0]):
+        models[0] = models[0]._replace(kind="no further adjustment")  # beyond people and sizes
+    return models
 
 
 def _by_default(units: Units, plan: Plan) -> Imputation:
