@@ -184,6 +184,11 @@ def regression(trial: Experiment, *, pair_means: bool = False) -> Result:
     units = units_of(trial)
     if not isinstance(pair_means, bool | np.bool_):
         raise DataError(f"pair_means={pair_means!r} must be True or False.")
+    if units.lost is not None:
+        raise DataError(
+            "Fogarty's regressions need both outcomes of every pair. Use missing='drop', or "
+            "estimate(trial, learner='linear')."
+        )
     if not units.paired or np.ptp(units.size):
         raise DataError(
             "Fogarty's regressions are defined only for pairs of individuals, or of clusters with "
