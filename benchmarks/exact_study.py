@@ -32,6 +32,7 @@ class Design:
     clustered: bool = False
     p: float | None = None
     learner: str = "linear"
+    effort: float = 1.0  # multiplies the number of trials, where each is slow
 
     @property
     def options(self) -> dict[str, Any]:
@@ -73,10 +74,10 @@ DESIGNS = {
     "22 pairs": Design((1, 0), 22, 0.75),
     "15 pairs of unequal clusters": Design((1, 0), 15, 1.2, clustered=True),
     "10 blocks, 1 in 4 treated": Design((1, 0, 0, 0), 10, 0.95),
-    "3 strata of 20": Design((1, 0) * 10, 3, 0.62),
-    "3 strata of 20, default learner": Design((1, 0) * 10, 3, 0.62, learner="auto"),
-    "complete, 10 of 40 treated": Design((1, 0, 0, 0) * 10, 1, 0.9),
-    "complete, default learner": Design((1, 0, 0, 0) * 10, 1, 0.9, learner="auto"),
+    "3 strata of 20": Design((1, 0) * 10, 3, 0.62, effort=0.5),
+    "3 strata of 20, default learner": Design((1, 0) * 10, 3, 0.62, learner="auto", effort=0.5),
+    "complete, 10 of 40 treated": Design((1, 0, 0, 0) * 10, 1, 0.9, effort=0.5),
+    "complete, default learner": Design((1, 0, 0, 0) * 10, 1, 0.9, learner="auto", effort=0.5),
     "unpaired, 40 at p = 0.25": Design((0,), 40, 0.95, p=0.25),
 }
 
@@ -181,8 +182,10 @@ def rates(study: Study, case: object, count: float, n_jobs: int) -> pd.DataFrame
 
 
 def in_each_design(study: Study, count: float, n_jobs: int) -> pd.DataFrame:
-    tables = [rates(study, DESIGNS[name], count, n_jobs).assign(design=name) for name in DESIGNS]
-    return pd.concat(tables)
+    return pd.concat(
+        rates(study, design, count * design.effort, n_jobs).assign(design=name)
+        for name, design in DESIGNS.items()
+    )
 
 
 def in_each_family(count: float, n_jobs: int) -> pd.DataFrame:

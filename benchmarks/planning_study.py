@@ -14,7 +14,8 @@ REQUEST: dict[str, Any] = {
     "effect": 5,
     "covariates": ["earlier_rate", "pupils", "poverty"],
     "within": "school_type",
-    "n_pairs": [20, 30, 40],
+    "n_pairs": [20, 30, 40, 80],
+    "learner": "linear",
 }
 PAIRED_ON = {"matched": ["earlier_rate", "pupils", "poverty"], "loose": ["pupils", "poverty"]}
 

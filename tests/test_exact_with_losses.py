@@ -27,7 +27,11 @@ def kept(w, lost, outcome="y"):
     [
         (pairs(4, width=1), [0, 7], {}),
         (pairs(4, width=1, layout="cluster"), [7], {}),
-        (world([(1, 0, 0), (1, 1, 0), (1, 0)], width=1), [1], {"learner": "linear", "refit": False}),
+        (
+            world([(1, 0, 0), (1, 1, 0), (1, 0)], width=1),
+            [1],
+            {"learner": "linear", "refit": False},
+        ),
         (pairs(4, width=0), [3], {"refit": True}),
     ],
     ids=["pairs", "clusters", "blocks", "refitted"],

@@ -257,7 +257,9 @@ RELEASED = [  # p, the statistic, one of the draws and the 80% interval, from ve
 @pytest.mark.parametrize("w, options, values", RELEASED, ids=["pairs", "blocks", "unpaired"])
 def test_refitting_with_the_pooled_variance_gives_the_released_numbers(w, options, values):
     test = randomization_test(w.trial(), effect=0.5, refit=True, variance="pooled", **options)
-    assert_allclose([test.p_value, test.statistic, test.null_distribution[7]], values[:3], atol=1e-7)
+    assert_allclose(
+        [test.p_value, test.statistic, test.null_distribution[7]], values[:3], atol=1e-7
+    )
     # That version's search could stop a little inside an end. This one stops outside.
     outwards = np.subtract(test.conf_int(0.8), values[3:]) * [-1, 1]
     assert (outwards > -1e-7).all() and (outwards < np.ptp(values[3:]) / 500).all()
