@@ -82,7 +82,7 @@ CASES = complete_cases()
 def variant(name, missing, covariates):
     table, arguments = CASES[name].table, CASES[name].arguments | {"missing": missing or "drop"}
     if missing:  # the first treated unit of the table, and the last row of a control
-        unit = table["unit"] if "unit" in table else table.index
+        unit = table.get("unit", table.index)
         lost = unit == unit[table["arm"] == 1].min()
         table = table.assign(
             y=table["y"].mask(lost | (table.index == table.index[table["arm"] == 0][-1]))

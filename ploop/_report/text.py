@@ -54,7 +54,9 @@ def family_text(family: Family, findings: Mapping[Any, Findings]) -> str:
     blocks = [as_text("Family of outcomes", heading), tabulate(table, list(table["std_error"]))]
     for name, each in findings.items():
         about = trial_lines(each.trial) | data_lines(each.trial)
-        lines = {k: about[k] for k in ("outcome", "design", "skipped", "dropped") if k in about}
+        lines = {
+            label: text for label, text in about.items() if label not in ("effect on", "notes")
+        }
         if each.result.interval_method != "t":
             lines["interval"] = f"from a {each.result.interval_method} test"
         if each.attrition is not None:
