@@ -230,8 +230,11 @@ SCORE_TEST = "a score test suited to few events (Miettinen and Nurminen, 1985)"
 
 def interval_sentence(result: Result, plan: Plan) -> str:
     if result.interval_method == "score":
-        scaled = ", scaled by the design effect" if math.isfinite(result._test.df) else ""
-        return f"The 95% interval and p-value come from {SCORE_TEST}{scaled}."
+        scaled = "scaled by the design effect and " if math.isfinite(result._test.df) else ""
+        return (
+            f"The 95% interval and p-value come from {SCORE_TEST}, {scaled}corrected for any "
+            "extreme skewness."
+        )
     df = f"{degrees(result.df)} degrees of freedom"
     if round(result.df, 1) % 1:
         df += ", an effective number that need not be whole (Satterthwaite, 1946)"
