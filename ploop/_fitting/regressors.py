@@ -25,12 +25,11 @@ def standardized(columns: Floats) -> Floats:
 # %% ../../nbs/internals/fitting/regressors.ipynb #54e0cad1
 def winsorized_copies(columns: Floats) -> Floats:
     """A winsorized copy of each column that has a value far from the rest."""
-    beyond_chance = 1.5 + np.sqrt(2 * np.log(max(columns.size, 1)))
     copies = [np.empty((len(columns), 0))]
     for column in columns.T:
         least, low, median, high, most = np.percentile(column, [0, 25, 50, 75, 100])
         spread = (high - low) / 1.349
-        if 0 < beyond_chance * spread < max(most - median, median - least):
+        if 0 < 8 * spread < max(most - median, median - least):
             copies.append(column.clip(median - 3 * spread, median + 3 * spread))
     return np.column_stack(copies)
 
