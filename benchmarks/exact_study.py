@@ -70,7 +70,7 @@ class Design:
 
 DESIGNS = {
     "10 pairs": Design((1, 0), 10, 1.35),
-    "10 pairs, default learner": Design((1, 0), 10, 1.35, learner="auto"),
+    "10 pairs, default learner": Design((1, 0), 10, 1.35, learner="auto", effort=0.5),
     "22 pairs": Design((1, 0), 22, 0.75),
     "15 pairs of unequal clusters": Design((1, 0), 15, 1.2, clustered=True),
     "10 blocks, 1 in 4 treated": Design((1, 0, 0, 0), 10, 0.95),
@@ -92,7 +92,7 @@ def power(design: Design, rng: np.random.Generator) -> dict[str, float]:
         "t test": ploop.estimate(trial, random_state=seed, **design.options).p_value,
         "one fit": test(refit=False).p_value,
     }
-    if design.learner == "linear":  # no other is cheap enough to refit
+    if design.learner == "linear" and len(design.arms) <= 4:  # others are too slow to refit
         p_values["one fit, few draws"] = test(refit=False, n_resamples=FEW_DRAWS).p_value
         p_values["refit, few draws"] = test(refit=True, n_resamples=FEW_DRAWS).p_value
     return {name: p <= ALPHA for name, p in p_values.items()}

@@ -239,6 +239,10 @@ def test_auto_refits_only_with_linear_or_no_covariates(width, learner, refit):
     assert randomization_test(pairs(6, width=width).trial(), learner=learner).refit is refit
 
 
+def test_the_default_s_fit_to_the_sizes_of_clusters_is_not_repeated():
+    assert not randomization_test(pairs(6, width=0, layout="size").trial()).refit
+
+
 RELEASED = [  # p, the statistic, one of the draws and the 80% interval, from version 0.1.0
     (
         pairs(14),
@@ -296,7 +300,7 @@ def test_threads_leave_the_warning_filters_alone(monkeypatch):
         lambda self: entered.append(threading.current_thread()) or enter(self),
     )
     with parallel_config(backend="threading"):
-        randomization_test(trial, refit=True, n_resamples=64, n_jobs=2)
+        randomization_test(trial, refit=True, n_resamples=64, n_jobs=2, **LINEAR)
     assert set(entered) <= {threading.main_thread()}
     with pytest.warns(DataWarning, match="Dropped"):
         pairs(8).trial(pairs(8).table()[1:])

@@ -221,7 +221,8 @@ def randomization_test(
     refit : "auto", True or False, default "auto"
         True reruns the estimator for every assignment. False imputes once, blind to the real
         assignment, which is as exact and far quicker. "auto" refits only with
-        ``learner="linear"`` or no covariates.
+        ``learner="linear"`` or with nothing to adjust for. The default learner adjusts for the
+        sizes of clusters even without covariates.
     **options
         The options of `estimate`. `random_state` also seeds the draws.
 

@@ -25,7 +25,7 @@ def _is_least_squares(plan: Plan) -> bool:
 
 def is_linear(units: Units, plan: Plan) -> bool:
     """Whether nothing more than least squares is fitted, which is quick and has no jumps."""
-    return _is_least_squares(plan) or not units.covariates.size
+    return _is_least_squares(plan) or not (units.covariates.size or plan.automatic)
 
 
 def can_batch(units: Units, plan: Plan) -> bool:
