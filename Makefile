@@ -17,7 +17,7 @@ demo: $(VENV)/.run
 	$(BIN)/ploop build/synthetic_schools.csv --outcome pass_rate --treatment treated --pair pair \
 	    --covariates pretest school_type
 
-# Three workers keep two cores busy, since each waits for its notebooks' kernels to start.
+# Three workers keep two cores busy, since each spends some time waiting on a notebook's kernel.
 test: lint check-export
 	$(BIN)/pytest -n 3
 
@@ -50,9 +50,8 @@ docs:
 # The long runs. Each rewrites its files in benchmarks/results/.
 $(STUDIES) table1 false-alarms: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.$(subst -,_,$@)
-# Version 0.1.0 is the baseline of some rows, so this needs the git history.
 benchmark: $(VENV)/.dev
-	$(BIN)/python -m benchmarks.speed --earlier cf10450
+	$(BIN)/python -m benchmarks.speed
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
