@@ -1,9 +1,10 @@
 """Time ploop beside its baselines, in one run. Use an otherwise idle machine.
 
-    python -m benchmarks.speed [--earlier COMMIT_OR_FOLDER] [--only PATTERN] [--slow] [--list]
+    python -m benchmarks.speed [--earlier COMMIT_OR_FOLDER] [--only PATTERN] [--list]
 
 Every case has a fresh process and one thread, unless its name says two, and runs next to its
 baseline. Each result replaces its row of results/speed.csv as soon as it is known.
+`--earlier` also times each of ploop's cases in another release, and prints the ratio.
 """
 
 import argparse
@@ -25,49 +26,36 @@ from typing import Any
 import pandas as pd
 
 from benchmarks.machine import hardware
-from benchmarks.speed_jobs import Case
+from benchmarks.speed_jobs import OURS, Case
 
 ROOT = Path(__file__).resolve().parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
 DESIGNS = ("pairs", "blocks", "strata", "complete", "clusters", "unpaired")
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
-SLOW = Case("auto", "pairs", 2_000_000, release="earlier")  # twelve minutes by itself
 FIRST_RUN = "first run"
 
 
-def both_releases(case: Case) -> tuple[Case, Case]:
-    return case, case._replace(release="earlier")
-
-
 def default_on_pairs() -> Iterator[Case]:
-    """The sizes include both sides of every change of method, in either release."""
-    for pairs in (200, 500, 1000, 2000, 2001, 10_000, 20_000, 100_000):
-        yield from both_releases(Case("auto", "pairs", 2 * pairs))
-    for pairs in (20, 100, 5000, 20_001):
+    """The sizes include both sides of each change of method."""
+    for pairs in (20, 50, 125, 126, 1000, 2000, 2001, 10_000, 100_000, 1_000_000):
         yield Case("auto", "pairs", 2 * pairs)
-    for pairs in (200, 1000, 2000, 20_000):
-        yield from both_releases(Case("auto", "pairs", 2 * pairs, covariates=50))
-    for pairs in (500, 5000):
+        yield Case("sklearn boosting", "pairs", 2 * pairs)
+    for pairs in (20, 125, 126, 2000, 20_000):
         yield Case("auto", "pairs", 2 * pairs, covariates=50)
-    for covariates in (10, 50):
-        for pairs in (250, 251):  # so close in time that a few runs cannot tell them apart
-            yield Case("auto", "pairs", 2 * pairs, covariates, least_runs=9)
-    for outcome in ("linear", "interacting", "binary"):
-        for pairs in (500, 1500, 25_000):
-            yield from both_releases(Case("auto", "pairs", 2 * pairs, outcome=outcome))
-    yield Case("auto", "pairs", 2_000_000)
-    yield Case("sklearn boosting", "pairs", 2_000_000)
-    yield SLOW
+    for outcome in ("kinked", "linear", "interacting", "binary"):
+        for pairs in (100, 1500):
+            for job in ("auto", "sklearn boosting", "least squares"):
+                yield Case(job, "pairs", 2 * pairs, outcome=outcome)
 
 
 def every_design() -> Iterator[Case]:
     for design in DESIGNS[1:]:
-        for rows in (2000, 20_000, 200_000):
+        for rows in (200, 2000, 20_000, 200_000):
             yield Case("auto", design, rows)
         for rows in (100_000, 1_000_000):
-            yield Case("linear", design, rows, least_runs=2)
+            yield Case("linear", design, rows)
     for rows in (100_000, 1_000_000):
-        yield Case("linear", "pairs", rows, least_runs=2)
+        yield Case("linear", "pairs", rows)
     yield Case("linear", "pairs", 2_000_000, least_runs=5)
     yield Case("lstsq", "pairs", 2_000_000, least_runs=5)
 
@@ -84,7 +72,7 @@ def small_trials() -> Iterator[Case]:
             yield Case(f"{learner} {job}", "pairs", 2 * pairs, covariates=2)
 
 
-CASES = [*default_on_pairs(), *every_design(), *small_trials()]
+CASES = list(dict.fromkeys([*default_on_pairs(), *every_design(), *small_trials()]))
 
 
 def unpack(earlier: str, folder: Path) -> None:
@@ -134,7 +122,7 @@ def seconds_to_interrupt(setup: str) -> float:
 
 def first_run() -> dict[str, float]:
     """Seconds on the clock to import, to compile, and to stop after an interrupt."""
-    small = "from benchmarks.speed_jobs import *; warm_up(Case('auto', 'pairs', 40))"
+    small = "from benchmarks.speed_jobs import *; warm_up(Case('forest', 'pairs', 40))"
     times = []
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
@@ -145,7 +133,7 @@ def first_run() -> dict[str, float]:
     return {
         "import": times[0],
         "compile": times[1] - times[2],
-        "first analysis, cached": times[2],
+        "first forest, cached": times[2],
         "interrupt": seconds_to_interrupt(small),
     }
 
@@ -158,19 +146,12 @@ def write_summary() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time ploop beside its baselines.")
-    parser.add_argument("--earlier", help="a git commit or a folder that holds release 0.1.0")
+    parser.add_argument("--earlier", help="a git commit or a folder that holds another release")
     parser.add_argument("--only", default="", help="a regular expression for the cases' names")
-    parser.add_argument("--slow", action="store_true", help="add 0.1.0 on a million pairs")
     parser.add_argument("--list", action="store_true", help="name the cases, and run none")
     options = parser.parse_args()
 
-    cases = [
-        case
-        for case in CASES
-        if re.search(options.only, case.name)
-        and (options.earlier or case.release == "current")
-        and (options.slow or case != SLOW)
-    ]
+    cases = [case for case in CASES if re.search(options.only, case.name)]
     summary = [FIRST_RUN] if re.search(options.only, FIRST_RUN) else []
     if not cases and not summary:
         parser.error(f"no case matches {options.only!r}; --list shows their names")
@@ -183,11 +164,18 @@ def main() -> None:
         if options.earlier:
             unpack(options.earlier, Path(earlier))
         for case in cases:
-            result = run(case, ROOT if case.release == "current" else Path(earlier))
+            result = run(case, ROOT)
             labels = {key: value for key, value in case._asdict().items() if key != "least_runs"}
             store({"case": case.name, **labels, **result, "started": started})
             seconds, peak = result["seconds"], result["peak_mb"]
-            print(f"{case.name:<54}{seconds:9.3f} s{peak:7.0f} MB", flush=True)
+            line = f"{case.name:<46}{seconds:9.3f} s{peak:7.0f} MB"
+            if options.earlier and case.job in OURS:
+                before = run(case, Path(earlier))
+                time_ratio, variance_ratio = (
+                    result[k] / before[k] for k in ("seconds", "variance")
+                )
+                line += f"   over the earlier: time {time_ratio:.2f}, variance {variance_ratio:.3f}"
+            print(line, flush=True)
     if summary:
         write_summary()
 

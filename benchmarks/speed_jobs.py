@@ -1,6 +1,6 @@
 """The synthetic trials and the jobs that `benchmarks.speed` times, one job to a process.
 
-This file also runs against release 0.1.0, so it uses nothing private.
+This file also runs against earlier releases, so it uses nothing private.
 """
 
 import json
@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable
 from functools import partial
 from statistics import median
+from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,6 @@ class Case(NamedTuple):
     rows: int  # people, so twice the number of pairs
     covariates: int = 10
     outcome: str = "kinked"
-    release: str = "current"  # or "earlier"
     least_runs: int = 1
 
     @property
@@ -99,13 +99,25 @@ def regressions(table: pd.DataFrame) -> list[tuple[Array, Array]]:
     return [(zt, yt), (zc, yc), (np.hstack([(zt + zc) / 2, zt - zc]), yt - yc)]
 
 
+def paired_variance(table: pd.DataFrame, residual: Array) -> SimpleNamespace:
+    """The variance of the mean difference between the residuals of each pair."""
+    differences = (residual * (2 * table.treated.to_numpy() - 1)).reshape(-1, 2).sum(axis=1)
+    return SimpleNamespace(variance=differences.var(ddof=1) / len(differences))
+
+
 def sklearn_boosting(table: pd.DataFrame) -> Work:
-    """A five-fold cross-fit of the outcome on the covariates."""
+    """A five-fold cross-fit of the outcome on the covariates, with whole pairs in each fold."""
     from sklearn.ensemble import HistGradientBoostingRegressor
-    from sklearn.model_selection import cross_val_predict
+    from sklearn.model_selection import PredefinedSplit, cross_val_predict
 
     x, y = table.filter(like="z").to_numpy(), table.y.to_numpy()
-    return partial(cross_val_predict, HistGradientBoostingRegressor(random_state=0), x, y, cv=5)
+    model, folds = HistGradientBoostingRegressor(random_state=0), PredefinedSplit(table.pair % 5)
+    return lambda: paired_variance(table, y - cross_val_predict(model, x, y, cv=folds))
+
+
+def least_squares(table: pd.DataFrame) -> Work:
+    """The regression of the pairs' differences on their covariates' differences."""
+    return partial(ploop.regression, experiment(table))
 
 
 def sklearn_forests(table: pd.DataFrame) -> Work:
@@ -151,6 +163,7 @@ OURS: dict[str, Callable[[pd.DataFrame], Work]] = {
 }
 BASELINES: dict[str, Callable[[pd.DataFrame], Work]] = {
     "sklearn boosting": sklearn_boosting,
+    "least squares": least_squares,
     "sklearn forests": sklearn_forests,
     "sklearn refits": sklearn_refits,
     "lstsq": lstsq,
@@ -159,20 +172,20 @@ BASELINES: dict[str, Callable[[pd.DataFrame], Work]] = {
 
 def warm_up(case: Case) -> None:
     """Import what the job will need and load the compiled kernel, off the clock."""
-    if case.job in OURS:
-        learner = "linear" if case.job.startswith("linear") else "auto"
-        from_table(synthetic(Case("auto", "pairs", 40, 3)), learner=learner)()
-    if case.job == "auto" and case.rows > 40_000:
+    if case.job not in BASELINES:
+        for learner in ("linear",) if case.job.startswith("linear") else ("auto", "forest"):
+            from_table(synthetic(Case("auto", "pairs", 40, 3)), learner=learner)()
+    if case.job == "auto" and case.rows > 4000:
         import sklearn.ensemble  # noqa: F401
 
 
 def measure(case: Case) -> dict[str, float]:
-    """Run the job until it has taken three seconds in all, or five times."""
+    """Run the job until it has taken a second in all, or five times."""
     warm_up(case)
     work = (OURS | BASELINES)[case.job](synthetic(case))
     seconds: list[float] = []
     elapsed = []
-    while len(seconds) < case.least_runs or (sum(seconds) < 3 and len(seconds) < 5):
+    while len(seconds) < case.least_runs or (sum(seconds) < 1 and len(seconds) < 5):
         processor, clock = time.process_time(), time.perf_counter()
         variance = getattr(work(), "variance", np.nan)
         seconds.append(time.process_time() - processor)

@@ -150,7 +150,7 @@ def intercepts(trial: Trial, rows: Ints, residual: Floats, shared: Floats) -> Fl
     return np.asarray(shared * total / (1 + shared * mass))
 
 # %% ../../nbs/internals/fitting/large_trials.ipynb #c2c83cd4
-LARGEST_FOREST = 10_000  # units
+LARGEST_FOREST = 4000  # units
 
 
 def tree_correction(
