@@ -63,6 +63,8 @@ def subgroup_effect(members: Units, imputed: Imputed, variance: str) -> Effect:
     df = max(1.0, _degrees_of_freedom(members, variance))
     before = scores(members, errors(members, imputed), variance)
     after = scores(members, errors(members, centred(members, imputed)), variance)
+    if variance == "auto" and members.p is None and not members.paired:
+        df = min(df, degrees_of_freedom(members, variance, after))  # one block may be far noisier
     if after.any():
         after *= np.sqrt(np.clip((before @ before) / (after @ after), 1, (df + 1) / df))
     return Effect(estimate, after, df)
