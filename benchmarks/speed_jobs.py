@@ -175,7 +175,7 @@ def warm_up(case: Case) -> None:
     if case.job not in BASELINES:
         for learner in ("linear",) if case.job.startswith("linear") else ("auto", "forest"):
             from_table(synthetic(Case("auto", "pairs", 40, 3)), learner=learner)()
-    if case.job == "auto" and case.rows > 4000:
+    if case.job.startswith("auto") and case.rows > 250:
         import sklearn.ensemble  # noqa: F401
 
 
