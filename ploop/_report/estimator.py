@@ -15,6 +15,7 @@ import numpy as np
 
 from .._analysis.result import Result, unit_noun
 from .._fitting.assembly import has_closed_form
+from .._fitting.clusters import MOST_COLUMNS
 from .._fitting.folds import count_pieces, large_strata, splits_strata
 from .._fitting.large_trials import FOLDS, LARGEST_FOREST
 from .._fitting.plan import Plan
@@ -137,6 +138,8 @@ def default_in_words(trial: Experiment, plan: Plan) -> str:
     text = f"Bayesian model averaging of working regressions ({kinds})"
     if units.p is None and units.n_sets > 1 and plan.method != "outcomes":
         text += f" that allow a random intercept for each {noun}"
+    if units.people is not None and 0 < len(units.people.columns) <= MOST_COLUMNS:
+        text = f"a regression of the individuals' outcomes, then {text}"
     if has_closed_form(units, plan.folds):
         return text
     trees = "boosted trees" if len(units.arm) > LARGEST_FOREST else "a random forest"
