@@ -139,7 +139,7 @@ def default_in_words(trial: Experiment, plan: Plan) -> str:
     if units.p is None and units.n_sets > 1 and plan.method != "outcomes":
         text += f" that allow a random intercept for each {noun}"
     if units.people is not None and 0 < len(units.people.columns) <= MOST_COLUMNS:
-        text = f"a regression of the individuals' outcomes, then {text}"
+        text = f"a regression on any individual-level covariates, then {text}"
     if has_closed_form(units, plan.folds):
         return text
     trees = "boosted trees" if len(units.arm) > LARGEST_FOREST else "a random forest"
