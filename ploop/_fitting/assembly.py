@@ -12,7 +12,7 @@ from .._arrays import Flags, Floats
 from .candidates import impute_across_folds, mixture, run_candidates
 from .default import MODELS, WorkingModel
 from .designs import residuals
-from .folds import deal, splits_strata
+from .folds import deal, large_strata, splits_strata
 from .large_trials import impute_large_trial
 from .plan import Imputation, Plan
 from .regressors import regressors
@@ -55,12 +55,15 @@ def has_closed_form(units: Units, folds: int | None) -> bool:
 def working_models(units: Units, method: str, arms: str, folds: int | None) -> list[WorkingModel]:
     """The default's working models that suit this trial and these options."""
     two_slopes = units.p is None and units.n_sets > 1 and method == "interpolated"
+    closed_form = has_closed_form(units, folds)
+    strata = large_strata(units).sum() > 1 and closed_form and arms == "separate"
     models = [
         model
         for model in MODELS
         if (two_slopes or not model.between_sets)
         and (arms == "separate" or not model.varying_effect)
-        and (has_closed_form(units, folds) or not model.curves)
+        and (closed_form or not model.curves)
+        and (strata or not model.effect_by_block)
     ]
     if units.people is not None or np.ptp(units.size[units.size > 0]):
         models[0] = models[0]._replace(kind="no further adjustment")  # beyond people and sizes

@@ -186,9 +186,11 @@ def fit_without(
         return Fit(asked, nothing, nothing, np.eye(len(kinds))[0])
 
     offset = trial.people.means @ trial.people.slopes(trial.people.products[rows].sum(axis=0))
-    centre = np.median(units.outcome[rows])
-    target = units.outcome[rows] - centre - offset[rows]
-    table = np.column_stack([trial.features(rows, given.sign[rows]), target])
+    y, sign = units.outcome[rows], given.sign[rows]
+    treated, control = (np.median(y[arm] if arm.any() else y) for arm in (sign > 0, sign < 0))
+    centre, rough_effect = (treated + control) / 2, treated - control
+    target = y - centre - rough_effect * sign - offset[rows]
+    table = np.column_stack([trial.features(rows, sign), target])
     coefficients, weights, shared = averaged_regression(trial, rows, table, models, kinds)
     residual = target - table[:, :-1] @ coefficients
     del table
@@ -197,7 +199,9 @@ def fit_without(
     intercept = intercepts(trial, rows, residual, shared)
     by_set = intercept + trial.set_means @ slopes[2]
     midpoint = centre + constant + offset + trial.z @ slopes[0] + by_set[units.group]
-    predicted = midpoint[:, None] + np.outer(effect + trial.z @ slopes[1], [0.5, -0.5])
+    predicted = midpoint[:, None] + np.outer(
+        rough_effect + effect + trial.z @ slopes[1], [0.5, -0.5]
+    )
     set_means = totals_by(units.group, predicted, units.n_sets) / units.members[:, None]
 
     own_seed = int(np.random.SeedSequence([seed, *folds]).generate_state(1)[0])

@@ -82,7 +82,8 @@ def smoother(
         + parts.size_curve
         + shared * parts.intercepts
     )
-    effect = model.varying_effect * parts.linear * given.sign
+    varying = model.varying_effect * parts.linear + model.effect_by_block * parts.intercepts
+    effect = varying * given.sign
 
     bordered = np.zeros((n + 2, n + 2))
     bordered[:n, :n] = (
@@ -95,7 +96,7 @@ def smoother(
 
     midpoint = level @ inverse[:n] + inverse[n]
     half_effect = inverse[-1] / 2
-    if model.varying_effect:
+    if model.varying_effect or model.effect_by_block:
         half_effect = half_effect + effect @ inverse[:n] / 2
     arms = [midpoint + half_effect, midpoint - half_effect]
     predictors = np.vstack([*arms, *(parts.set_mean @ arm for arm in arms)])
@@ -108,8 +109,8 @@ class Fits(NamedTuple):
     left_out: Ints  # fits by one or two units
     asked: Ints  # fits by predictions, as rows of `Smoother.predictors`
     df: Floats  # the units left in each fit, less two
-    columns: Floats  # the outcome, and then the clusters' means
-    target: Floats  # the combination of `columns` for each fit, or one row for all
+    columns: Floats  # the outcome, the sign of the arm, and then the clusters' means
+    target: Floats  # the combination of `columns` for each fit
 
 
 class Remainder(NamedTuple):
@@ -169,6 +170,16 @@ def fitted_models(
         yield Fitted(ONE_COVARIATE, log_weight, residual - left_out.unexplained(x, slopes))
 
 # %% ../../nbs/internals/fitting/small_trials.ipynb #0e40dcc7
+def _rough_effects(given: Regressors, left_out: Ints) -> Floats:
+    """The difference between the arms' means in each fit, or zero if it lacks an arm."""
+    arms = np.column_stack([given.sign > 0, given.sign < 0])
+    counts, totals = (
+        values.sum(axis=0) - values[left_out].sum(axis=1)
+        for values in (arms, arms * given.outcome[:, None])
+    )
+    return np.asarray(counts.all(axis=1) * ((totals / np.maximum(counts, 1)) @ [1, -1]))
+
+
 def _fits(units: Units, given: Regressors) -> Fits:
     left_out, n = couples(units), len(units.arm)
     by_unit = [left_out + k * n for k in (0, 1)]
@@ -176,12 +187,12 @@ def _fits(units: Units, given: Regressors) -> Fits:
     df = np.maximum(given.seen.sum() - given.seen[left_out].sum(axis=1) - 2.0, 0)
 
     people = people_regression(units, given)
-    target = np.ones((1, 1))
+    target = np.column_stack([np.ones(len(left_out)), -_rough_effects(given, left_out)])
     if people.means.size:
         sums = people.products.sum(axis=0)
         slopes = [people.slopes(sums - people.products[some].sum(axis=0)) for some in left_out]
-        target = np.column_stack([np.ones(len(slopes)), -np.array(slopes)])
-    columns = np.column_stack([given.outcome, people.means])
+        target = np.column_stack([target, -np.array(slopes)])
+    columns = np.column_stack([given.outcome, given.sign, people.means])
     return Fits(left_out, np.hstack(by_unit + by_set), df, columns, target)
 
 
@@ -190,7 +201,8 @@ def impute_small_trial(
 ) -> Imputation:
     """The default's imputation, from fits that lack two units each."""
     fits, parts = _fits(units, given), kernels(units, given)
-    both_arms = units.p is None and bool(units.size.all())
+    two_in_each_arm = units.arm_counts.sum(axis=0).min() >= 2
+    both_arms = bool(units.p is None and units.size.all() and two_in_each_arm)
     fitted: list[Fitted] = []
     for shared in given.shared_variances:
         for model in models:
@@ -198,8 +210,11 @@ def impute_small_trial(
             fitted += fitted_models(model, LeftOut(whole, fits, given, parts.set_mean), fits, given)
     residual, weights = model_average(fitted, kinds)
 
-    y, means = given.outcome, parts.set_mean @ given.outcome
-    predicted = given.centre + np.concatenate([y, y, means, means])[fits.asked] - residual
+    own, rough_effect = fits.columns[:, :2], -fits.target[:, 1:2]
+    means = parts.set_mean @ own
+    y, sign = np.vstack([own, own, means, means]).T[:, fits.asked]
+    sign_asked = np.repeat([0.5, -0.5] * 2, [len(own), len(own), len(means), len(means)])
+    predicted = given.centre + y + rough_effect * (sign_asked[fits.asked] - sign) - residual
     by_unit, by_set = PartnerAverage(units), PartnerAverage(units)
     n_left_out = fits.left_out.shape[1]
     for place, (unit, partner) in enumerate(
