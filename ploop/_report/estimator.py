@@ -17,7 +17,7 @@ from .._analysis.result import Result, unit_noun
 from .._fitting.assembly import has_closed_form
 from .._fitting.clusters import MOST_COLUMNS
 from .._fitting.folds import count_pieces, large_strata, splits_strata
-from .._fitting.large_trials import FOLDS, LARGEST_FOREST
+from .._fitting.large_trials import count_folds as default_folds
 from .._fitting.plan import Plan
 from .._fitting.uncertainty import uses_neyman_variance
 from .._learners.interface import Mean
@@ -104,7 +104,7 @@ def count_folds(units: Units, plan: Plan) -> int | None:
     split = splits_strata(units, plan.variance)
     pieces, folds = count_pieces(units) if split else units.n_sets, plan.folds
     if folds is None and plan.automatic and not has_closed_form(units, folds):
-        folds = 3 if len(units.arm) > LARGEST_FOREST else FOLDS
+        folds = default_folds(units, folds)
     elif folds is None and split and not plan.automatic and pieces > (16 if plan.slow else 500):
         folds = 10
     return folds if folds and folds < pieces else None
@@ -142,9 +142,8 @@ def default_in_words(trial: Experiment, plan: Plan) -> str:
         text = f"a regression on any individual-level covariates, then {text}"
     if has_closed_form(units, plan.folds):
         return text
-    trees = "boosted trees" if len(units.arm) > LARGEST_FOREST else "a random forest"
     enough = " where enough units remained" if has_closed_form(units, None) else ""
-    return f"{text}, followed by {trees} on the residuals{enough}"
+    return f"{text}, followed by boosted trees on the residuals{enough}"
 
 
 def learner_in_words(trial: Experiment, plan: Plan) -> str:
