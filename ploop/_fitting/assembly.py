@@ -56,7 +56,7 @@ def working_models(units: Units, method: str, arms: str, folds: int | None) -> l
     """The default's working models that suit this trial and these options."""
     two_slopes = units.p is None and units.n_sets > 1 and method == "interpolated"
     closed_form = has_closed_form(units, folds)
-    strata = large_strata(units).sum() > 1 and closed_form and arms == "separate"
+    strata = large_strata(units).sum() > 1 and closed_form
     models = [
         model
         for model in MODELS

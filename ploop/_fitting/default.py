@@ -39,7 +39,7 @@ MODELS = [
     WorkingModel("ridge", 0.01, linear=100),
     WorkingModel("slopes within and between sets", 0.03, linear=2, between_sets=4),
     WorkingModel("varying effect", 0.02, linear=2, varying_effect=2),
-    WorkingModel("varying effect", 0.01, linear=2, effect_by_block=30),
+    WorkingModel("varying effect", 0.01, linear=2, varying_effect=1, effect_by_block=30),
     WorkingModel("nonlinear", 0.03, linear=1, curves=2, varying_effect=1),
     WorkingModel("nonlinear", 0.01, linear=5, curves=10),
 ]
