@@ -1,100 +1,100 @@
 """The routes that only large trials take: each keeps the invariant, or its slower twin's values."""
 
-from dataclasses import replace
+import warnings
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from trials import imputations, numbers, pairs, unpaired, world
+from trials import imputations, imputed_by_row, numbers, pairs, unpaired, world
 
 import ploop
-from ploop._analysis.estimate import plan_for
-from ploop._fitting import weighting
-from ploop._learners import default_trees, least_squares
-from ploop._learners.boosting import Boosting
-from ploop._learners.ridge import DowndatedRidge
-from ploop._learners.sums import Ridge
-from ploop._trial.experiment import units_of
+from ploop._fitting import large_trials
+from ploop._learners import least_squares
 
 
-def scheme(population):
-    trial = population.trial()
-    return weighting.choose_scheme(units_of(trial), plan_for(trial, {}))
+def curved(w):
+    """The same trial, with a bend in its outcomes that only the trees can follow."""
+    bend = 4 * np.abs(w.z[:, -1])
+    return w.but(t=w.t + bend, c=w.c + bend)
 
 
-def disturbed(population, b):
-    """The same trial, but for the assignment and the outcomes of set b."""
-    own, arm = population.group == b, population.arm.copy()
-    arm[own] = 1 - arm[own]
-    return population.but(arm=arm, t=population.t + 30 * own, c=population.c - 20 * own)
+def disturbed(w, own):
+    """The same trial, but for the arms and the outcomes of the flagged units."""
+    return w.but(arm=w.arm ^ own, t=w.t + 30 * own, c=w.c - 20 * own)
 
 
-def regression(n_rows, n_groups):
-    rng, group = np.random.default_rng(0), np.arange(n_rows) % n_groups
-    x = rng.normal(size=(n_rows, 3))
-    y = x[:, 0] + np.abs(x[:, 1]) + rng.normal(size=n_rows)
-    return ploop.Task(x, y, group, x, group, n_groups, watched=np.arange(20))
+@pytest.fixture(params=["forest", "boosting"])
+def trees(request, monkeypatch):
+    """Both kinds of tree, on a few hundred units."""
+    if request.param == "boosting":
+        monkeypatch.setattr(large_trials, "LARGEST_FOREST", 250)
 
 
-@pytest.fixture
-def early_boosting(monkeypatch):
-    for module in (default_trees, weighting):
-        monkeypatch.setattr(module, "LARGEST_FOREST", 500)
-
-
-def assert_pair_is_left_out(before, b):
-    first, second = (ploop.estimate(one.trial()) for one in (before, disturbed(before, b)))
-    assert_allclose(imputations(second, b), imputations(first, b), rtol=0, atol=1e-10)
-    assert (first.pairs - second.pairs).filter(like="weight").abs().max(axis=None) > 1e-4
-
-
-def test_blended_weights_leave_a_pair_out():
-    assert scheme(pairs(251)) == "blended"
-    assert_pair_is_left_out(pairs(251), 17)
+@pytest.mark.parametrize("n_pairs", [126, large_trials.LARGEST_FOREST // 2 + 1], ids=["forest", "boosting"])
+def test_a_pair_is_imputed_without_it(n_pairs):
+    before = curved(pairs(n_pairs))
+    after = disturbed(before, before.group == 17)
+    first, second = (ploop.estimate(w.trial()) for w in (before, after))
+    assert_allclose(imputations(second, 17), imputations(first, 17), rtol=0, atol=1e-10)
+    assert (first.pairs - second.pairs).imputed_difference.drop(17).abs().max() > 1e-4
+    assert first.std_error < 0.8 * ploop.estimate(before.trial(), learner="linear").std_error
 
 
 @pytest.mark.parametrize(
-    "before", [world([(1, 1, 0, 0)] * 61), unpaired(260, 0.4)], ids=["blocks", "unpaired"]
+    "before", [world([(1, 1, 0, 0)] * 64), unpaired(260, 0.4)], ids=["blocks", "unpaired"]
 )
-def test_blended_weights_leave_out_a_block_or_a_unit(before):
-    assert scheme(before) == "blended"
+def test_a_block_or_a_lone_unit_is_imputed_without_it(before, trees):
+    before, own = curved(before), before.group == 5
     first, second = (
-        ploop.estimate(one.trial()).pairs.filter(like="weight")
-        for one in (before, disturbed(before, 5))
+        imputed_by_row(ploop.estimate(w.trial())) for w in (before, disturbed(before, own))
     )
-    assert_allclose(first.loc[5], second.loc[5], rtol=0, atol=1e-10)
-    assert (first - second).abs().max(axis=None) > 1e-4
+    assert_allclose(first[:, own], second[:, own], rtol=0, atol=1e-10)
+    assert np.abs(first - second).max() > 1e-4
 
 
-def test_boosting_and_pilots_leave_a_pair_out(early_boosting):
-    assert scheme(pairs(260)) == "pilot"
-    assert_pair_is_left_out(pairs(260), 17)
+def test_exchanging_two_units_of_a_stratum_leaves_their_own_fit_as_it_was(trees, monkeypatch):
+    before, fits, fit_without = (
+        curved(world([(1, 0) * 70, (1, 0, 0) * 40])),
+        [],
+        large_trials.fit_without,
+    )
+
+    def recorded(trial, *arguments):
+        fit = fit_without(trial, *arguments)
+        rows = trial.units.row[fit.asked]
+        fits[-1][frozenset(rows)] = fit.predicted[np.argsort(rows)]
+        return fit
+
+    monkeypatch.setattr(large_trials, "fit_without", recorded)
+    couple = {np.argmax(before.arm == 1), np.argmax(before.arm == 0)}
+    for w in (before, disturbed(before, np.isin(np.arange(260), list(couple)))):
+        fits.append({})
+        ploop.estimate(w.trial())
+
+    assert fits[0].keys() == fits[1].keys()  # the same folds
+    unmoved = {rows for rows in fits[0] if np.abs(fits[0][rows] - fits[1][rows]).max() < 1e-10}
+    assert unmoved == {rows for rows in fits[0] if couple <= rows} != set()
 
 
-def test_blended_weights_ignore_row_order_and_threads():
-    population = pairs(251)
-    shuffled = population.table().sample(frac=1, random_state=0)
-    plain = ploop.estimate(population.trial(population.table()))
-    assert numbers(plain) == numbers(ploop.estimate(population.trial(shuffled), n_jobs=2))
+@pytest.mark.parametrize("w", [pairs(130), world([(1, 0) * 130])], ids=["pairs", "complete"])
+def test_row_order_threads_and_units_of_measurement_change_nothing(w, trees):
+    w = curved(w.but(z=w.z.round()))  # so that many units are tied
+    table = w.table().assign(y=w.y.round())
+    plain = ploop.estimate(w.trial(table))
+    shuffled = table.sample(frac=1, random_state=0)
+    assert numbers(plain) == numbers(ploop.estimate(w.trial(shuffled), n_jobs=2))
+
+    moved = ploop.estimate(w.trial(table.assign(y=(table.y + 9) / 1e9, z0=1e6 + 1000 * table.z0)))
+    assert_allclose([moved.estimate * 1e9, moved.variance * 1e18], numbers(plain)[:2], rtol=1e-6)
 
 
-def test_boosting_ignores_the_units_of_measurement():
-    task = replace(regression(600, 600), watched=np.arange(0))
-    x = 1e6 + 1000 * task.features
-    rescaled = replace(task, features=x, queries=x, target=task.target / 2**30)
-    assert_allclose(Boosting().leave_out(rescaled)[0] * 2**30, Boosting().leave_out(task)[0])
-
-
-@pytest.mark.parametrize("n_rows, n_groups", [(400, 10), (5000, 500)], ids=["sums", "folds"])
-def test_ridge_from_sums_leaves_a_group_out_to_the_last_bit(n_rows, n_groups):
-    task = regression(n_rows, n_groups)
-    own = task.group == 3
-    once, twice = Ridge().leave_out(task)
-    moved = Ridge().leave_out(replace(task, target=task.target + 1e9 * own))
-    assert (once == moved[0])[own].all() and (twice == moved[1])[3].all()
-
-    exact = DowndatedRidge().leave_out(replace(task, watched=np.arange(0)))[0]
-    assert np.mean((once - exact) ** 2) < 1e-3 * np.mean((task.target - exact) ** 2)
+def test_the_trees_take_degenerate_outcomes(trees):
+    w, zero = pairs(130), np.zeros(260)
+    one_event = 1.0 * (np.arange(260) == np.argmax(w.arm))
+    for t, c in [(zero, zero), (zero + 1, zero), (one_event, zero), (w.z[:, 0] + 1, w.z[:, 0])]:
+        with warnings.catch_warnings(action="ignore", category=ploop.DataWarning):
+            result = ploop.estimate(w.but(t=t, c=c).trial())
+        assert result.estimate == pytest.approx(np.mean(t - c), abs=0.01)
 
 
 @pytest.mark.parametrize(

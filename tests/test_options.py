@@ -171,7 +171,9 @@ def test_identical_differences(learner, effect):
             result = ploop.estimate(trial, learner=learner, method=method)
         assert result.summary().notna().all(axis=None) and result.pairs.notna().all(axis=None)
         assert "nan" not in repr(result) and json.dumps(result.to_dict(), allow_nan=False)
-        if method != "outcomes":
+        if method != "outcomes" and learner == "auto":  # it shrinks each pair's intercept
+            assert abs(result.estimate - effect) < result.std_error < np.std(WORLD.group / 10) / 100
+        elif method != "outcomes":
             assert [result.estimate, result.std_error] == pytest.approx([effect, 0], abs=1e-6)
 
 
@@ -275,18 +277,12 @@ def test_a_result_s_table_adds_up(result):
     assert np.allclose(table.residual, table.difference - table.imputed_difference)
     assert np.allclose(table.adjustment, (table.imputed_difference - table.imputed_reversed) / 2)
     assert table.effect.mean() == pytest.approx(result.estimate)
-    assert (table.residual**2).sum() / 11**2 == pytest.approx(result.variance)
+    assert (table.residual**2).sum() / 11**2 * 10 / 11 == pytest.approx(result.variance)
     weights = table.filter(like="weight")
     assert (weights >= 0).all(axis=None) and np.allclose(weights.sum(axis=1), 1)
     assert np.allclose(weights.mean(), result.weights)
     extra = 11 * (table.difference.var() / 11 / result.variance - 1)
-    assert f"worth {extra:.0f} more pairs" in repr(result)
-
-
-def test_method_restricts_the_candidates_of_auto():
-    for method, other in [("outcomes", "differences"), ("differences", "outcomes")]:
-        names = " ".join(ploop.estimate(TRIAL, method=method).weights.index)
-        assert method in names and other not in names and "no adjustment" in names
+    assert f"with {extra:.0f} more pairs" in repr(result)
 
 
 def test_a_result_is_frozen(result):

@@ -28,7 +28,7 @@ seeded = settings(
 
 SETS = [(1, 0), (1, 1, 0), (1, 0, 0, 0), (1, 0, -1)]
 LEARNERS = st.sampled_from(["auto", "linear", SMALL_FOREST, Neighbours()])
-SMOOTH = st.sampled_from(["linear", Neighbours()])
+SMOOTH = st.sampled_from(["auto", "linear", Neighbours()])
 
 
 @st.composite
@@ -78,13 +78,12 @@ def test_swapping_the_arms_flips_the_sign(w, learner, method, arms):
     assert_close(ploop.estimate(swapped, **options), -result.estimate, result.std_error)
 
 
-@pytest.mark.parametrize("learner", ["forest", "auto"])
-def test_swapping_the_arms_flips_a_forest_s_sign_up_to_its_noise(learner):
+def test_swapping_the_arms_flips_a_forest_s_sign_up_to_its_noise():
     w = pairs(12)
     trials = w.trial(), w.trial(w.table(), treated=0, control=1)
     runs = np.array(
         [
-            [ploop.estimate(t, learner=learner, random_state=s).estimate for t in trials]
+            [ploop.estimate(t, learner="forest", random_state=s).estimate for t in trials]
             for s in range(6)
         ]
     )

@@ -149,6 +149,18 @@ def test_a_missing_outcome_is_refused_or_dropped_on_request(column):
     assert_frame_equal(table, copy)
 
 
+@pytest.mark.filterwarnings("ignore::ploop.DataWarning")
+@pytest.mark.parametrize("column", ["t", "c"])
+def test_units_kept_without_an_outcome_are_refused(column):
+    table = WORLD.table()
+    assert Population.from_experiment(WORLD.trial(table, missing="keep")).effect == 0
+    table.loc[0, ["y", column]] = np.nan
+    with pytest.raises(DataError, match="kept 1 without one. Use missing='drop'"):
+        Population.from_experiment(WORLD.trial(table, missing="keep"))
+    with pytest.raises(DataError, match="kept 1 without one. Use missing='drop'"):
+        paired(table, missing="keep")
+
+
 @pytest.mark.parametrize(
     "call, message",
     [

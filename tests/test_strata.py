@@ -1,17 +1,30 @@
-"""Large sets, split strata and people within clusters: their variances, and the invariants."""
+"""Complete trials, strata and people within clusters: their variances, and the invariants."""
 
 from dataclasses import replace
-from itertools import combinations, product
+from functools import cache, partial
+from itertools import product
 
 import numpy as np
+import oracle
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from oracle_default import imputations, training_rows
 from scipy import stats
-from trials import SMALL_FOREST, Neighbours, bias, enumerate_trials, numbers, pairs, world
+from trials import (
+    SMALL_FOREST,
+    Neighbours,
+    bias,
+    enumerate_trials,
+    imputed_by_row,
+    numbers,
+    pairs,
+    world,
+)
 
 import ploop
-from ploop._method import designs, people, strata
+from ploop._fitting.analysis import unadjusted
+from ploop.simulation import Population
 
 LEARNERS = {"linear": "linear", "forest": SMALL_FOREST, "auto": "auto", "refit": Neighbours()}
 
@@ -73,46 +86,151 @@ def test_unbiased_in_sets_that_show_their_spread(layout):
 
 
 @pytest.mark.filterwarnings("ignore::ploop.DataWarning")
-@pytest.mark.parametrize("width", [0, 1])
-def test_unbiased_with_people_within_clusters(width):
+@pytest.mark.parametrize(
+    "sets, width, folds",
+    [
+        ([(1, 0)] * 5, 0, None),
+        ([(1, 0)] * 5, 1, None),
+        ([(1, 0)] * 5, 1, 3),
+        ([(1, 1, 0, 0, 0, 0)], 1, None),
+        ([(1, 1, 0, 0, 0, 0)], 1, 3),
+    ],
+    ids=["no covariates", "pairs", "pairs in folds", "complete", "complete in folds"],
+)
+def test_unbiased_with_people_within_clusters(sets, width, folds):
     """Each person has their own covariates and their own effect."""
-    w, rng = pairs(5, layout="cluster", width=width), np.random.default_rng(0)
-    unit = np.repeat(np.arange(10), w.size)
+    w, rng = world(sets, layout="cluster", width=width), np.random.default_rng(0)
+    unit = np.repeat(np.arange(len(w.size)), w.size)
     noise = rng.normal(size=(3, len(unit)))
     t, c = w.t[unit] + noise[0] + noise[1], w.c[unit] + noise[0] + noise[2]
     estimates = []
     for _, drawn in w.redraws():
         table = drawn.table().assign(y=np.where(drawn.arm[unit] == 1, t, c))
-        table[table.filter(like="z").columns] += noise[:width].T
-        estimates.append(ploop.estimate(drawn.trial(table)).estimate)
+        table[table.filter(like="z").columns] += 2 * noise[:width].T
+        trial = drawn.trial(table, pair=None, block="set")
+        estimates.append(ploop.estimate(trial, folds=folds).estimate)
     assert np.std(estimates) > 1e-3 and abs(np.mean(estimates) - np.mean(t - c)) < 1e-10
 
 
+STRATUM = (1, 0) * 4  # the smallest that a named learner splits when there are others
+COMPLETE = world([(1, 1, 1, 0, 0, 0, 0)], width=1)
+STRATIFIED = {
+    "complete": COMPLETE,
+    "three arms": world([(1, 1, 0, 0, -1)], width=1),
+    "unequal clusters": world([(1, 1, 0, 0, 0, 0)], layout="size", width=1),
+    "0/1 outcomes": COMPLETE.but(t=1.0 * (COMPLETE.t > 1), c=1.0 * (COMPLETE.c > 1)),
+}
+OPTIONS = {name: {"learner": learner} for name, learner in LEARNERS.items()} | {
+    "auto in folds": {"folds": 3},
+    "linear in folds": {"learner": "linear", "folds": 4},
+}
+
+
+@cache
+def enumerated(design):
+    return STRATIFIED[design], enumerate_trials(STRATIFIED[design])
+
+
 @pytest.mark.filterwarnings("ignore::ploop.DataWarning")
-@pytest.mark.parametrize("layout", ["block", "size"])
-@pytest.mark.parametrize("name", LEARNERS)
-def test_unbiased_given_the_parts(name, layout, monkeypatch):
-    """A stratum of nine in parts of five and four, beside a pair: every assignment within them."""
-    w = world([(1, 1, 0, 0, 0), (1, 1, 0, 0), (1, 0)], layout=layout, width=1)
-    monkeypatch.setattr(strata, "deal_parts", lambda units, rng: w.group[units.row])
-    terms = []
-    for _, drawn in w.redraws([1]):  # one part's term is unbiased whatever the others do
-        table = drawn.table().assign(set=w.group // 2)
-        result = ploop.estimate(drawn.trial(table), learner=LEARNERS[name])
-        analysis = result._analysis
-        assert analysis.units.n_sets == 3 and len(result.pairs) == 2
-        assert_allclose(result.pairs.effect.mean(), result.estimate)
-        terms.append(designs.effects(analysis.units, analysis.imputed)[1])
-    share = 3 * w.size / w.size.sum()
-    assert abs(np.mean(terms) - (share * (w.t - w.c))[w.group == 1].sum()) < 1e-10
+@pytest.mark.parametrize("name", OPTIONS)
+@pytest.mark.parametrize("design", STRATIFIED)
+def test_one_stratum_is_unbiased_at_the_default_seed(design, name):
+    assert abs(bias(*enumerated(design), **OPTIONS[name])) < 1e-10
 
 
-def test_every_deal_is_equally_likely():
-    units = world([(1, 1, 1, 1, 0, 0, 0, 0, 0)]).trial()._units
-    deals = [tuple(strata.split_strata(units, seed).group) for seed in range(3000)]
-    counts = pd.Series(deals).value_counts()
-    assert len(counts) == len([*combinations(range(4), 2)]) * len([*combinations(range(5), 2)])
-    assert stats.chisquare(counts).pvalue > 0.001
+BESIDE = {
+    "a few strata": world([STRATUM, (1, 0, 1, 0, 1, 0, 1, 0, 0)], width=1),
+    "pairs beside a stratum": world([STRATUM, (1, 0), (1, 0)], width=1),
+}
+
+
+@cache
+def redrawn(design, b):
+    return [w.trial() for _, w in BESIDE[design].redraws([b])]
+
+
+@pytest.mark.filterwarnings("ignore::ploop.DataWarning")
+@pytest.mark.parametrize("name", [*LEARNERS, "auto in folds"])
+@pytest.mark.parametrize(
+    "design, b", [("a few strata", 0), ("pairs beside a stratum", 0), ("pairs beside a stratum", 1)]
+)
+def test_a_stratum_s_term_is_unbiased_whatever_the_others_do(design, b, name):
+    w, options = BESIDE[design], OPTIONS[name] | ({"folds": 3} if name == "refit" else {})
+    terms = [ploop.estimate(trial, **options).pairs.effect[b] for trial in redrawn(design, b)]
+    truth = (w.t - w.c)[w.group == b].sum() * (w.group.max() + 1) / len(w.group)
+    assert np.std(terms) > 1e-3 and abs(np.mean(terms) - truth) < 1e-10
+
+
+@cache
+def with_ties(outcome):
+    """Ten people and a covariate of two values.
+
+    Four are treated and the effect varies. With equal arms and no effect, an estimator that treats
+    the arms alike would be unbiased by symmetry alone.
+    """
+    c = np.array([3.0, 9, 1, 7, 4, 12, 5, 6, 15, 8])
+    t = c + np.arange(10) % 3
+    table = {"t": t, "c": c} if outcome == "numbers" else {"t": 1.0 * (t > 7), "c": 1.0 * (c > 7)}
+    table |= {"x": list("aaaaabbbbb"), "arm": [1] * 4 + [0] * 6, "all": [1] * 10}
+    roles = {"treatment": "arm", "block": "all", "covariates": "x"}
+    population = Population.from_long(table, treated_outcome="t", control_outcome="c", **roles)
+    return population.effect, [trial for _, trial in population.assignments()]
+
+
+@pytest.mark.filterwarnings("ignore::ploop.DataWarning")
+@pytest.mark.parametrize("outcome", ["numbers", "0/1"])
+@pytest.mark.parametrize(
+    "name, standard_deviations",
+    [("auto", 1e-10), ("linear", 1e-10), ("forest", 0.02), ("auto in folds", 0.02)],
+)
+def test_tied_covariates_leave_no_bias_or_under_a_random_fit_very_little(
+    name, standard_deviations, outcome
+):
+    effect, trials = with_ties(outcome)
+    estimates = [ploop.estimate(trial, **OPTIONS[name]).estimate for trial in trials]
+    assert abs(np.mean(estimates) - effect) < standard_deviations * np.std(estimates)
+
+
+@pytest.mark.filterwarnings("ignore::ploop.DataWarning")
+def test_tied_covariates_leave_no_bias_in_a_refitted_model():
+    tied = COMPLETE.but(z=1.0 * (COMPLETE.z > np.median(COMPLETE.z)))
+    assert abs(bias(tied, enumerate_trials(tied), learner=Neighbours(), method="outcomes")) < 1e-10
+
+
+@pytest.mark.parametrize("method", ["outcomes", "differences", "interpolated"])
+def test_least_squares_in_strata_equals_refits_without_every_two_units(method):
+    w = world([(1, 0) * 7, (1, 1, 0, 0, 0, -1) * 2], width=1)
+    z = np.column_stack([w.z, w.group])
+
+    def predict(left_out):
+        rows = training_rows(w, left_out)
+        fit = partial(oracle.potential_outcomes, oracle.least_squares, w.y[rows], w.arm[rows] == 1)
+        arms = {"outcomes": ["separate"], "differences": ["pooled"]}
+        return np.mean([fit(z[rows], z, a) for a in arms.get(method, ["separate", "pooled"])], 0)
+
+    expected = imputations(w, predict)
+    result = ploop.estimate(w.trial(), learner="linear", method=method)
+    assert_allclose(imputed_by_row(result), expected, rtol=0, atol=1e-9)
+    assert result.variance == pytest.approx(by_hand(w, *expected), rel=1e-9)
+
+
+def unadjusted_draws(w, spread, count):
+    """Estimates, variances and degrees of freedom, under fresh normal outcomes and no effect."""
+    units, rng = w.trial()._units, np.random.default_rng(0)
+    noise = rng.normal(size=(count, len(units.arm))) * np.asarray(spread)[units.group]
+    return np.transpose([unadjusted(replace(units, outcome=y))[:3] for y in noise])
+
+
+def test_a_small_noisy_stratum_lowers_the_degrees_of_freedom_enough_to_cover():
+    w = world([(1, 0) * 20, (1, 0) * 2], width=0)
+    estimate, variance, df = unadjusted_draws(w, [1, 8], 2000)
+    coverage = np.mean(np.abs(estimate) <= stats.t.ppf(0.975, df) * np.sqrt(variance))
+    assert abs(coverage - 0.95) < 3 * np.sqrt(0.95 * 0.05 / 2000)
+
+
+def test_blocks_of_four_keep_the_degrees_of_freedom_of_their_counts():
+    *_, df = unadjusted_draws(world([(1, 1, 0, 0)] * 10, width=0), [1] * 9 + [8], 50)
+    assert (df == 20).all()
 
 
 LARGE = {
@@ -133,16 +251,6 @@ def test_row_order_and_workers_change_nothing(design):
     )
 
 
-@pytest.mark.parametrize("design", LARGE)
-def test_a_constant_effect_and_a_change_of_units_carry_through(design):
-    w = LARGE[design]
-    table = w.table()
-    moved = table.assign(y=1000 + 3 * table.y + 40 * (table.arm == 1), z0=5 + 0.01 * table.z0)
-    before, after = (ploop.estimate(w.trial(t), learner="auto") for t in (table, moved))
-    assert_allclose(after.estimate, 3 * before.estimate + 40, rtol=1e-6)
-    assert_allclose(after.std_error, 3 * before.std_error, rtol=1e-6)
-
-
 @pytest.mark.filterwarnings("error::ploop.DataWarning")
 @pytest.mark.parametrize("name", LEARNERS)
 @pytest.mark.parametrize("options", [{}, {"folds": 3}, {"covariance": True}], ids=str)
@@ -152,26 +260,13 @@ def test_one_stratum_learns_from_the_whole_trial(name, options):
     assert result.std_error < ploop.simple_difference(trial).std_error and result.df > 10
 
 
-@pytest.mark.filterwarnings("ignore::ploop.DataWarning")
-@pytest.mark.parametrize("arms", [(1, 1, 0, 0, 0), (1, 1, 1, 0, 0, 0), (1, 1, *[0] * 9)], ids=len)
-@pytest.mark.parametrize("layout", ["block", "size"])
-def test_the_smallest_completely_randomized_trials(arms, layout):
-    result = ploop.estimate(world([arms], layout=layout, width=1).trial())
-    assert np.isfinite(result.conf_int()).all() and result.df >= 1
-
-
-def test_four_units_are_too_few_to_adjust():
-    with pytest.raises(ploop.DataError, match="at least 5 units"):
-        ploop.estimate(world([(1, 1, 0, 0)]).trial())
-
-
 def test_one_stratum_cannot_be_pooled():
     for function in (ploop.estimate, ploop.simple_difference):
         with pytest.raises(ploop.DataError, match="one stratum. Use variance='auto'"):
             function(LARGE["complete"].trial(), variance="pooled")
 
 
-def test_the_covariance_terms_of_split_strata_have_a_row_for_each_stratum():
+def test_the_covariance_terms_of_large_strata_have_a_row_for_each_stratum():
     trial, options = LARGE["strata"].trial(), {"learner": "linear", "method": "outcomes"}
     terms = ploop.covariance_terms(trial, **options)
     plain, full = (ploop.estimate(trial, covariance=flag, **options) for flag in (False, True))
@@ -185,41 +280,21 @@ def test_the_default_uses_sizes_even_without_covariates():
     assert ploop.estimate(w.trial()).std_error < ploop.simple_difference(w.trial()).std_error / 5
 
 
-@pytest.mark.parametrize("n_sets", [45, 70, 300])
-def test_many_sets_of_clusters_impute_a_set_without_it(n_sets):
-    before = world([(1, 1, 0, 0)] * n_sets, layout="size", width=1)
+def test_many_sets_of_clusters_impute_a_set_without_it():
+    before = world([(1, 1, 0, 0)] * 70, layout="size", width=1)
     own = before.group == 3
     after = before.but(arm=before.arm ^ own, t=before.t + 30 * own, c=before.c - 20 * own)
-    imputations = []
-    for w in (before, after):
-        analysis = ploop.estimate(w.trial())._analysis
-        order = np.argsort(analysis.units.row)
-        imputations.append(np.array(analysis.imputed)[:, order])
-    assert_allclose(imputations[0][:, own], imputations[1][:, own], rtol=0, atol=1e-10)
-    assert np.abs(imputations[0] - imputations[1]).max() > 1e-4
+    first, second = (imputed_by_row(ploop.estimate(w.trial())) for w in (before, after))
+    assert_allclose(first[:, own], second[:, own], rtol=0, atol=1e-10)
+    assert np.abs(first - second).max() > 1e-4
 
 
-def test_a_giant_cluster_is_not_predicted_by_a_line_in_the_size():
-    line, even = "regression, within sets, with size", pairs(30, layout="size")
+def test_least_squares_warns_of_a_line_through_a_giant_cluster():
+    even = pairs(30, layout="size")
     giant = even.but(size=np.where(even.group == 0, [200, 300] * 30, even.size))
-    assert line in ploop.estimate(even.trial()).weights.index
-    assert line not in ploop.estimate(giant.trial()).weights.index
-
     with_size = giant.but(z=np.column_stack([giant.z, giant.size])).trial()
     with pytest.warns(ploop.DataWarning, match="'z2' follows the clusters' sizes"):
         ploop.estimate(with_size, learner="linear")
-
-
-def test_the_size_as_a_covariate_stays_out_of_the_plain_regressions():
-    w = pairs(12, layout="size")
-    enrolment = 3.0 * w.size + np.arange(24) % 2
-    with_copy = w.but(z=np.column_stack([w.z, enrolment]))
-    for name, recipe in people.RECIPES.items():
-        plain, wider = (
-            people.people_models(v.trial()._units, recipe)[0].task.features.shape[1]
-            for v in (w, with_copy)
-        )
-        assert wider - plain == (name == "within sets, with size")
 
 
 def test_least_squares_does_not_extrapolate_from_three_strata_to_a_fourth():
@@ -233,7 +308,7 @@ def test_least_squares_does_not_extrapolate_from_three_strata_to_a_fourth():
 
 
 @pytest.mark.filterwarnings("ignore::ploop.DataWarning")
-def test_the_safeguards_against_extrapolation_add_no_bias():
+def test_giant_clusters_and_few_sets_add_no_bias():
     even = pairs(6, layout="size")
     size = np.where(even.group == 0, [200, 300] * 6, even.size)
     giant = even.but(size=size, z=np.column_stack([even.z, size]))

@@ -169,7 +169,6 @@ def test_covariance_terms_with_folds(method):
         pytest.param(2001, 2, {"learner": "linear"}, id="pilots, linear"),
         pytest.param(5200, 2, {"learner": "linear"}, id="pilots, linear by cross-products"),
         pytest.param(2001, 2, {"learner": SMALL_FOREST}, id="pilots, forest"),
-        pytest.param(2001, 1, {"method": "differences"}, id="pilots, auto"),
         pytest.param(2001, 2, {"learner": "linear", "folds": 5}, id="folds, linear"),
         pytest.param(23, 2, {"learner": Neighbours()}, id="ten-fold weights, refits"),
         pytest.param(18, 12, {"learner": "linear"}, id="ten-fold weights, crowded linear"),
@@ -180,7 +179,7 @@ def test_large_trials_impute_a_pair_without_it(n, width, options):
     before = pairs(n, width=width)
     first = ploop.estimate(before.trial(), **options)
     order = np.random.default_rng(0).permutation(n)
-    for b in order[: 2 if "learner" in options else 1]:  # one from each half
+    for b in order[:2]:  # one from each half
         own = before.group == b
         after = before.but(arm=before.arm ^ own, t=before.t + 30 * own, c=before.c - 20 * own)
         second = ploop.estimate(after.trial(), **options)

@@ -174,3 +174,9 @@ def covariances(enumerated, **options):
 
 def numbers(result):
     return result.estimate, result.variance, result.df
+
+
+def imputed_by_row(result):
+    """Both imputed outcomes (2, units), in the order of the table."""
+    analysis = result._analysis
+    return np.array(analysis.imputed)[:, np.argsort(analysis.units.row)]
