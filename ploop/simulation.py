@@ -134,7 +134,8 @@ class Population:
         Parameters
         ----------
         trial : Experiment
-            A trial of any design. Units in a third arm stay there in every assignment.
+            A trial of any design. Units in a third arm stay there in every assignment. Units
+            kept without an outcome, by `missing="keep"`, are refused.
         effect : float, default 0
             The effect on every individual, in the units of the outcome.
 
@@ -156,6 +157,7 @@ class Population:
             raise DataError(
                 f"effect={effect!r} must be a finite number, in the units of the outcome."
             )
+        _check_none_lost(units)
         control = units.outcome - effect * (units.arm == TREATED)
         return cls(trial, control + effect, control)
 
@@ -254,9 +256,6 @@ class Population:
     def exact_bias(self, estimator: Callable[[Experiment], Result]) -> float:
         """The estimator's mean over every assignment, less the true effect.
 
-        An estimator that deals large strata into parts at random is unbiased over the deals as
-        well, so with one seed its mean need not be the effect exactly.
-
         Parameters
         ----------
         estimator : callable
@@ -306,6 +305,14 @@ def _first_treated(table: pd.DataFrame, design: dict[str, Any]) -> pd.DataFrame:
     return table.assign(**{_ASSIGNED: ~get_column(table, design["pair"], "pair").duplicated()})
 
 
+def _check_none_lost(units: Units) -> None:
+    if units.lost is not None and units.lost.any():
+        raise DataError(
+            "A population needs an outcome for every unit, and missing='keep' has kept "
+            f"{units.lost.sum():,} without one. Use missing='drop'."
+        )
+
+
 def _from_two(
     build: Callable[..., Experiment],
     table: pd.DataFrame,
@@ -325,6 +332,8 @@ def _from_two(
         trial = build(table, outcome=treated, **design)
     with collected_warnings() as about_control:
         under_control = units_of(build(table, outcome=control, **design))
+    _check_none_lost(units_of(trial))
+    _check_none_lost(under_control)
     news = [
         m for m in about_control if m.replace(repr(control), repr(treated)) not in about_treated
     ]

@@ -6,7 +6,6 @@
 __all__ = ['TALL', 'FRAGILE', 'FAINT', 'spreads', 'spectrum', 'Whitening', 'whitening', 'predict_once', 'LeastSquares']
 
 # %% ../../nbs/internals/learners/least_squares.ipynb #de5d0957
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,15 +16,15 @@ from .interface import Mean, Task
 from .tall import leave_rows_out, pieces
 
 # %% ../../nbs/internals/learners/least_squares.ipynb #9e649498
-def spreads(queries: Floats, transform: Callable[[Floats], Floats] = np.asarray) -> Floats:
+def spreads(queries: Floats) -> Floats:
     """Each column's standard deviation; infinite if it is constant, so that it scales to zero."""
     centre, squares = np.zeros((2, queries.shape[1]))
     for rows in pieces(len(queries)):
-        part = transform(queries[rows])
+        part = queries[rows]
         centre += np.ones(len(part)) @ part
     centre /= len(queries)
     for rows in pieces(len(queries)):
-        part = transform(queries[rows]) - centre
+        part = queries[rows] - centre
         squares += np.einsum("qp,qp->p", part, part)
     spread = np.sqrt(squares / len(queries))
     return np.where(spread > 1e-11 * np.abs(centre), spread, np.inf)
@@ -59,8 +58,8 @@ class Whitening:
         return basis
 
 
-def whitening(features: Floats, scale: Floats, penalty: float = 0.0) -> tuple[Whitening, Floats]:
-    """For features (fits, rows, columns) and a ridge penalty; also their singular values."""
+def whitening(features: Floats, scale: Floats) -> tuple[Whitening, Floats]:
+    """The whitening of features (fits, rows, columns), and their singular values."""
     n_fits, n_rows, width = features.shape
     average = np.full((1, n_rows), 1 / n_rows)
     centre = average @ features
@@ -69,7 +68,7 @@ def whitening(features: Floats, scale: Floats, penalty: float = 0.0) -> tuple[Wh
     centred -= drift
     values, directions = spectrum(centred, scale)
 
-    squares = values**2 + penalty
+    squares = values**2
     stretch = np.sqrt(np.divide(1, squares, out=0 * squares, where=squares > 1e-18 * n_rows))
     intercept = np.zeros((n_fits, width, 1))
     rotation = np.concatenate([intercept, directions * stretch[:, None]], axis=2)
@@ -79,11 +78,10 @@ def whitening(features: Floats, scale: Floats, penalty: float = 0.0) -> tuple[Wh
 
 # %% ../../nbs/internals/learners/least_squares.ipynb #0a8f6c35
 def predict_once(whiten: Whitening, fit: Downdate, queries: Floats, groups: Ints) -> Floats:
-    """Predictions (fits, queries), each without its own group."""
-    once = np.empty((len(fit.theta), len(groups)))
+    """The prediction at each query, without its own group."""
+    once = np.empty(len(groups))
     for rows in pieces(len(groups)):
-        white = whiten(queries[..., rows, :])
-        once[:, rows] = np.einsum("fqp,fqp->fq", white, fit.coefficients(groups[rows]))
+        once[rows] = fit.predict(whiten(queries[rows])[0], groups[rows])
     return once
 
 # %% ../../nbs/internals/learners/least_squares.ipynb #2406948e
@@ -107,9 +105,9 @@ def _solve(task: Task, scale: Floats) -> tuple[Floats, Floats]:
         twice = np.empty((task.n_groups, 0))
     else:
         whiten, _ = whitening(task.features[None], scale)
-        fit = downdate(whiten(task.features), task.target[None], task.group, task.n_groups, FRAGILE)
-        once = predict_once(whiten, fit, task.queries, task.query_group)[0]
-        fragile, twice = fit.first.fragile[0], _twice(task, scale, whiten, fit)
+        fit = downdate(whiten(task.features)[0], task.target, task.group, task.n_groups, FRAGILE)
+        once = predict_once(whiten, fit, task.queries, task.query_group)
+        fragile, twice = fit.fragile, _twice(task, scale, whiten, fit)
 
     for g in np.unique(task.query_group[fragile[task.query_group]]):
         own = task.query_group == g
@@ -126,15 +124,15 @@ def _twice(task: Task, scale: Floats, whiten: Whitening, fit: Downdate) -> Float
 
     one_row_each = np.array_equal(groups, every) and np.array_equal(task.group, every)
     if one_row_each and np.array_equal(queries, task.features):  # the common case
-        basis, residual = fit.basis[:, :, 0].mT, fit.residual[..., 0, 0]
+        basis, residual = fit.basis[None, :, 0].mT, fit.residual[None, :, 0, 0]
         if not residuals_without_two(basis, residual, FRAGILE, out=twice[None])[0]:
             return np.subtract(task.target, twice, out=twice)
 
     fragile: Flags = np.empty(twice.shape, dtype=bool)
-    for part, predictions, step in fit.second(whiten(queries), groups):
-        twice[part], fragile[part] = predictions[0], step.fragile[0]
+    for part, predictions, flags in fit.second(whiten(queries)[0], groups):
+        twice[part], fragile[part] = predictions, flags
 
-    for g in np.unique(groups[fit.first.fragile[0, groups]]):
+    for g in np.unique(groups[fit.fragile[groups]]):
         own = np.flatnonzero(groups == g)
         columns, seconds = np.tile(own, task.n_groups), np.repeat(every, len(own))
         twice[seconds, columns] = _refit(task, scale, g, queries[columns], seconds)
