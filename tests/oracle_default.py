@@ -57,10 +57,12 @@ def precisions(w):
 
 def fit(w, rows, midpoints, effects):
     """One model's log evidence in these rows, and its predictions (2, units) for the two arms."""
-    sign, y = w.arm[rows] - 0.5, w.y[rows]
+    sign, y, expected = w.arm[rows] - 0.5, w.y[rows], 0
     if w.p is None:
         free = np.column_stack([np.ones(len(y)), sign])
-    else:  # an arm may be empty, so the effect has a wide but proper prior
+    else:  # an arm may be empty, so the effect has a wide prior, centred on the simple difference
+        expected = y[sign > 0].mean() - y[sign < 0].mean()
+        y = y - expected * sign
         free, effects = np.ones((len(y), 1)), effects + 1000
     covariance = midpoints[rows][:, rows] + np.outer(sign, sign) * effects[rows][:, rows]
     covariance += np.diag(1 / precisions(w)[rows])
@@ -73,7 +75,7 @@ def fit(w, rows, midpoints, effects):
     evidence = -(determinants + (len(y) - 2) * np.log(residual @ dual)) / 2
 
     midpoint = coefficients[0] + midpoints[:, rows] @ dual
-    effect = coefficients[1:].sum() + effects[:, rows] @ (sign * dual)
+    effect = expected + coefficients[1:].sum() + effects[:, rows] @ (sign * dual)
     return evidence, [midpoint + effect / 2, midpoint - effect / 2]
 
 

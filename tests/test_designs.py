@@ -33,6 +33,7 @@ LEARNERS = {"linear": "linear", "forest": SMALL_FOREST, "auto": "auto", "refit":
 FITS = {"linear": oracle.least_squares, "refit": oracle.refitted(Neighbours)}
 DESIGNS = list(designs())
 MATCHED = DESIGNS[:-1]
+DOUBLED = designs(2)
 
 
 @cache
@@ -64,7 +65,7 @@ def test_no_bias_without_covariates(design):
 @pytest.mark.parametrize("name", LEARNERS)
 @pytest.mark.parametrize("design", ["clustered blocks", "several arms", "unpaired"])
 def test_each_set_is_unbiased_under_every_option(design, name):
-    population = designs(2)[design]
+    population = DOUBLED[design]
     grid = [{"method": "outcomes"}, {"arms": "pooled"}, {"folds": 3}, {"method": "differences"}]
     for options in grid[: 3 if population.p else 4]:
         b = int(design == "clustered blocks")

@@ -30,7 +30,9 @@ def trees(request, monkeypatch):
         monkeypatch.setattr(large_trials, "LARGEST_FOREST", 250)
 
 
-@pytest.mark.parametrize("n_pairs", [126, large_trials.LARGEST_FOREST // 2 + 1], ids=["forest", "boosting"])
+@pytest.mark.parametrize(
+    "n_pairs", [126, large_trials.LARGEST_FOREST // 2 + 1], ids=["forest", "boosting"]
+)
 def test_a_pair_is_imputed_without_it(n_pairs):
     before = curved(pairs(n_pairs))
     after = disturbed(before, before.group == 17)

@@ -42,6 +42,7 @@ TROUBLES = (
 )
 
 
+@cache
 def troubled(name, n):
     plain, unit = pairs(n, width=1), np.arange(2 * n)
     z, rng = plain.z[:, 0], np.random.default_rng(1)

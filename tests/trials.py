@@ -1,6 +1,7 @@
 """Synthetic populations of every design, and their assignments, made without ploop's help."""
 
 from dataclasses import dataclass, replace
+from functools import cache
 from itertools import permutations, product
 
 import numpy as np
@@ -25,7 +26,7 @@ class Neighbours(RegressorMixin, BaseEstimator):
         return kernel @ self.y_ / kernel.sum(axis=1)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class World:
     """Both potential outcomes of each unit. `arm` is one assignment: 1, 0, or -1 for a third."""
 
@@ -137,13 +138,18 @@ def imputations(result, b):
     return np.append(both, row.filter(like="weight"))
 
 
+@cache
+def _redrawn_trials(population, b):
+    return [(chance, redrawn.trial()) for chance, redrawn in population.redraws([b])]
+
+
 def conditional_bias(population, b, **options):
     """The bias of set b's own term, over its assignments, with every other set held as it is."""
     own = population.group == b
     share = population.size * len(np.unique(population.group)) / population.size.sum()
     terms = [
-        chance * ploop.estimate(redrawn.trial(), **options).pairs.effect[b]
-        for chance, redrawn in population.redraws([b])
+        chance * ploop.estimate(trial, **options).pairs.effect[b]
+        for chance, trial in _redrawn_trials(population, b)
     ]
     return sum(terms) - (share * (population.t - population.c))[own].sum()
 
