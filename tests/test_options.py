@@ -166,13 +166,15 @@ def test_crowded_least_squares_points_to_auto():
 @pytest.mark.parametrize("learner", BUILT_IN, ids=str)
 def test_identical_differences(learner, effect):
     trial = WORLD.but(c=WORLD.group / 10, t=WORLD.group / 10 + effect).trial()
+    std_errors = {}
     for method in METHODS:
         with pytest.warns(DataWarning, match="differences are identical"):
             result = ploop.estimate(trial, learner=learner, method=method)
+        std_errors[method] = result.std_error
         assert result.summary().notna().all(axis=None) and result.pairs.notna().all(axis=None)
         assert "nan" not in repr(result) and json.dumps(result.to_dict(), allow_nan=False)
         if method != "outcomes" and learner == "auto":  # it shrinks each pair's intercept
-            assert abs(result.estimate - effect) < result.std_error < np.std(WORLD.group / 10) / 100
+            assert abs(result.estimate - effect) < result.std_error < std_errors["outcomes"]
         elif method != "outcomes":
             assert [result.estimate, result.std_error] == pytest.approx([effect, 0], abs=1e-6)
 

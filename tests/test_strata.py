@@ -1,5 +1,6 @@
 """Complete trials, strata and people within clusters: their variances, and the invariants."""
 
+from collections import Counter
 from dataclasses import replace
 from functools import cache, partial
 from itertools import product
@@ -179,7 +180,12 @@ def with_ties(outcome):
     table |= {"x": list("aaaaabbbbb"), "arm": [1] * 4 + [0] * 6, "all": [1] * 10}
     roles = {"treatment": "arm", "block": "all", "covariates": "x"}
     population = Population.from_long(table, treated_outcome="t", control_outcome="c", **roles)
-    return population.effect, [trial for _, trial in population.assignments()]
+    distinct, counts = {}, Counter()  # many assignments reveal the same table in another order
+    for _, trial in population.assignments():
+        key = trial._units.outcome.tobytes(), trial._units.covariates.tobytes()
+        distinct[key] = trial
+        counts[key] += 1
+    return population.effect, list(distinct.values()), list(counts.values())
 
 
 @pytest.mark.filterwarnings("ignore::ploop.DataWarning")
@@ -191,8 +197,8 @@ def with_ties(outcome):
 def test_tied_covariates_leave_no_bias_or_under_a_random_fit_very_little(
     name, standard_deviations, outcome
 ):
-    effect, trials = with_ties(outcome)
-    estimates = [ploop.estimate(trial, **OPTIONS[name]).estimate for trial in trials]
+    effect, trials, counts = with_ties(outcome)
+    estimates = np.repeat([ploop.estimate(t, **OPTIONS[name]).estimate for t in trials], counts)
     assert abs(np.mean(estimates) - effect) < standard_deviations * np.std(estimates)
 
 
