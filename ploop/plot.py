@@ -504,7 +504,7 @@ def tipping_point(result: Attrition, *, ax: "Axes | None" = None) -> "Axes":
     tip, half_width = response.tipping_point(), (response.high - response.low) / 2
     reach = (max(abs(response.estimate), half_width) or 1.0) / (response.lost.value or 1.0)
     against_finding = -response.sign * np.copysign(reach, response.estimate)
-    shifts = against_finding * np.linspace(-0.3 if tip else -1.2, 1.2, 201)
+    shifts = against_finding * np.linspace(-0.3 if tip else -1.6, 1.6, 201)
     centre, low, high = response.at(shifts)
 
     xlabel = f"outcomes of the lost {arm}, less those imputed for them"
