@@ -41,10 +41,12 @@ def covariances(w, method, arms):
             continue
         if model.varying_effect and arms == "pooled":
             continue
+        if model.effect_by_block and (np.bincount(w.group) >= 8).sum() < 2:  # two large strata
+            continue
         for shared in SET_VARIANCES[method] if has_sets else (0,):
             midpoints = model.linear * linear + model.between_sets * between + in_size
             midpoints = midpoints + model.curves * curves + shared * intercepts
-            effects = model.varying_effect * linear
+            effects = model.varying_effect * linear + model.effect_by_block * intercepts
             yield model.prior, midpoints, effects
             for variance, prior in model.strong.items():
                 for column in z.T:

@@ -33,6 +33,7 @@ def assert_sound(result):
     "design, options",
     [
         *((design, {}) for design in SMALL),
+        ("two large strata", {"method": "outcomes"}),
         ("pairs", {"method": "outcomes"}),
         ("pairs", {"method": "differences"}),
         ("clusters", {"arms": "pooled"}),
@@ -40,7 +41,7 @@ def assert_sound(result):
     ids=str,
 )
 def test_the_closed_form_equals_real_refits(design, options):
-    w = SMALL[design]
+    w = SMALL.get(design) or world([(1, 0) * 4] * 2)
     w = w.but(z=np.tanh(w.z / 2))  # without outliers
     expected, result = default_imputations(w, **options), ploop.estimate(w.trial(), **options)
     assert_allclose(imputed_by_row(result), expected, rtol=0, atol=1e-8)

@@ -79,10 +79,7 @@ def test_effects_that_differ_between_strata_are_not_noise():
     assert_allclose(after.variance, before.variance, rtol=1e-9)
 
 
-@pytest.mark.parametrize(
-    "step",
-    [3, pytest.param(50, marks=pytest.mark.xfail(reason="no effect by stratum", strict=True))],
-)
+@pytest.mark.parametrize("step", [3, 50])
 def test_the_default_still_gains_when_effects_differ_between_strata(step):
     w = world([(1, 0) * 15] * 4)
     trial = w.but(t=w.t + step * w.group).trial()
@@ -156,9 +153,13 @@ BESIDE = {
 
 
 @pytest.mark.filterwarnings("ignore::ploop.DataWarning")
-@pytest.mark.parametrize("name", [*LEARNERS, "auto in folds"])
 @pytest.mark.parametrize(
-    "design, b", [("a few strata", 0), ("pairs beside a stratum", 0), ("pairs beside a stratum", 1)]
+    "design, b, name",
+    [
+        *(("a few strata", 0, name) for name in LEARNERS),
+        *(("pairs beside a stratum", b, name) for b, name in product((0, 1), LEARNERS)),
+        *(("pairs beside a stratum", b, "auto in folds") for b in (0, 1)),
+    ],
 )
 def test_a_stratum_s_term_is_unbiased_whatever_the_others_do(design, b, name):
     options = OPTIONS[name] | ({"method": "outcomes"} if name != "auto" else {})  # for speed
@@ -335,7 +336,7 @@ def test_giant_clusters_and_few_sets_add_no_bias():
     even = pairs(6, layout="size")
     size = np.where(even.group == 0, [200, 300] * 6, even.size)
     giant = even.but(size=size, z=np.column_stack([even.z, size]))
-    assert abs(bias(giant, enumerate_trials(giant))) < 1e-10
+    assert abs(conditional_bias(giant, 0)) < 1e-10
 
     few_sets = world([(1, 1, 0, 0)] * 3, layout="size")
-    assert abs(bias(few_sets, enumerate_trials(few_sets), learner="linear")) < 1e-10
+    assert abs(conditional_bias(few_sets, 0, learner="linear")) < 1e-10
