@@ -132,7 +132,23 @@ PAIRS_OF_RISKS = (
     *((risk, risk) for risk in (0.01, 0.05, 0.2, 0.5)),
     *((0.01, 0.05), (0.1, 0.02), (0.1, 0.3)),
 )
-RUNS = {"none": 1000, "linear": 200, "auto": 20}  # each learner's draws in each setting
+LEARNERS = ("none", "linear", "auto")
+DRAWS = {  # for each pair of risks, by learner: fewer where a fit is slow, and none if enumerated
+    "30 against 300": (0, 40, 12),
+    "100 against 100": (0, 30, 0),
+    "200 by coin, 1 to 3": (0, 200, 0),
+    "100 pairs": (1000, 200, 5),
+    "100 pairs of twins": (1000, 200, 0),
+    "40 blocks, 1 to 4": (1000, 30, 0),
+    "4 strata, 8 to 80": (1000, 20, 0),
+    "15 pairs of clusters": (1000, 100, 120),
+    "8 clusters against 32": (300, 30, 30),
+}
+SETTINGS = [
+    (learner, name, risks)
+    for learner, name, risks in product(LEARNERS, DESIGNS, PAIRS_OF_RISKS)
+    if DRAWS[name][LEARNERS.index(learner)]
+]
 
 
 def judge(analysis: Analysis, treated: float, control: float) -> dict[str, bool]:
@@ -169,8 +185,9 @@ def simulate(effort: float, setting: tuple[str, str, tuple[float, float]]) -> di
     judged = []
     with collected_warnings():
         trial = example_of(design, adjusted)
-        plan = plan_for(trial, {"learner": learner if adjusted else "linear"})
-        for _ in range(max(2, round(effort * RUNS[learner]))):
+        folds = 10 if learner == "linear" and design.control > 40 and not design.unpaired else None
+        plan = plan_for(trial, {"learner": learner if adjusted else "linear", "folds": folds})
+        for _ in range(max(2, round(effort * DRAWS[name][LEARNERS.index(learner)]))):
             table = design.table(rng, risks)
             row = np.arange(len(table["y"]))
             units = replace(
@@ -187,8 +204,8 @@ def simulate(effort: float, setting: tuple[str, str, tuple[float, float]]) -> di
     return about | {"draws": len(judged)} | pd.DataFrame(judged).mean().to_dict()
 
 
-SPLIT = ("30 against 300", "100 pairs", "15 pairs of clusters")
-SPLIT_DRAWS = 200
+SPLIT = ("200 by coin, 1 to 3", "100 pairs", "15 pairs of clusters")
+SPLIT_DRAWS = 100
 
 
 def simulate_subgroups(effort: float, name: str) -> dict[str, Any]:
@@ -210,13 +227,8 @@ def main() -> None:
     given = options(__doc__)
     exact = [enumerate_tables(*arms, *risks) for arms in ARMS for risks in product(RISKS, RISKS)]
     pd.DataFrame(exact).round(4).to_csv(given.output / "events_tables.csv", index=False)
-    settings = [
-        (learner, name, risks)
-        for learner, name, risks in product(RUNS, DESIGNS, PAIRS_OF_RISKS)
-        if learner != "none" or DESIGNS[name].n_sets > 1 or DESIGNS[name].cluster_size
-    ]
     work = partial(simulate, given.effort)
-    rows = spread(work, settings, n_jobs=given.n_jobs, progress=None, label="settings")
+    rows = spread(work, SETTINGS, n_jobs=given.n_jobs, progress=None, label="settings")
     pd.DataFrame(rows).round(4).to_csv(given.output / "events_study.csv", index=False)
     rows = [simulate_subgroups(given.effort, name) for name in SPLIT]
     pd.DataFrame(rows).round(4).to_csv(given.output / "events_subgroups.csv", index=False)

@@ -73,7 +73,7 @@ DESIGNS = {
     "60 unpaired": Design(30, unpaired=True),
 }
 RUNS = {  # each learner's draws and designs
-    "auto": (120, ("20 pairs", "20 pairs of clusters", "3 strata of 20")),
+    "auto": (40, ("20 pairs", "20 pairs of clusters", "3 strata of 20")),
     "linear": (400, ("20 pairs", "60 pairs", "60 unpaired")),
 }
 
