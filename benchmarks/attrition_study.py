@@ -45,7 +45,7 @@ def population(setting: Setting, rng: np.random.Generator) -> pd.DataFrame:
     control = (z + noise)[unit] + setting.clustered * rng.normal(0, 2, len(unit))
     treated = control + 1 + setting.varying * z[unit]
     if (threshold := setting.threshold) is not None:
-        treated, control = 1.0 * (treated > threshold), 1.0 * (control > threshold)
+        treated, control = (treated > threshold).astype(float), (control > threshold).astype(float)
     seen = luck[unit] > special.ndtri(setting.lost)
     if setting.clustered:
         seen &= rng.random(len(unit)) > 0.15
