@@ -15,6 +15,7 @@ import numpy as np
 
 from .._analysis.result import Result, unit_noun
 from .._fitting.assembly import has_closed_form
+from .._fitting.candidates import folds_in_strata
 from .._fitting.clusters import MOST_COLUMNS
 from .._fitting.folds import count_pieces, large_strata, splits_strata
 from .._fitting.large_trials import count_folds as default_folds
@@ -105,8 +106,8 @@ def count_folds(units: Units, plan: Plan) -> int | None:
     pieces, folds = count_pieces(units) if split else units.n_sets, plan.folds
     if folds is None and plan.automatic and not has_closed_form(units, folds):
         folds = default_folds(units, folds)
-    elif folds is None and split and not plan.automatic and pieces > (16 if plan.slow else 500):
-        folds = 10
+    elif split and not plan.automatic:
+        folds = folds_in_strata(pieces, plan)
     return folds if folds and folds < pieces else None
 
 
@@ -199,7 +200,7 @@ def bias_sentence(result: Result, plan: Plan) -> str:
     if excluded:
         claim = f"The estimate is unbiased if {condition}"
     if depends_on_ties(units, plan):
-        claim += ", apart from a negligible effect of breaking ties between identical covariates"
+        claim += ", apart from a slight effect of breaking ties between identical covariates"
     return f"{claim}."
 
 # %% ../../nbs/internals/report/estimator.ipynb #a12f820c
