@@ -69,7 +69,9 @@ class UpperEnd:
         for _ in range(14):  # the steps triple, so an end that they miss is taken to be infinite
             goal = start + step if accepted else max(start - step, floor)
             if self.accepts(goal) != accepted:
-                root = brentq(self.margin, start, goal, xtol=self.tolerance * self.std_error)
+                xtol = self.tolerance * self.std_error
+                # At an exact zero, Brent's method would stop with no rejected effect close by.
+                root = brentq(lambda x: self.margin(x) or 1e-300, start, goal, xtol=xtol)
                 return self.outside(root)
             start, step = goal, 3 * step
         return math.inf if accepted else self.estimate
