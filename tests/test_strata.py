@@ -168,12 +168,6 @@ def test_a_stratum_s_term_is_unbiased_whatever_the_others_do(design, b, name):
     assert abs(conditional_bias(BESIDE[design], b, **options)) < 1e-10
 
 
-FEW_TABLES = pytest.mark.xfail(
-    reason="only 20 distinct tables to average the shuffle of ties over: the bias is 0.035",
-    strict=True,
-)
-
-
 @cache
 def with_ties(outcome):
     """Ten people and a covariate of two values.
@@ -200,18 +194,14 @@ def with_ties(outcome):
     "name, standard_deviations, outcome",
     [
         *product(("auto", "linear"), [1e-10], ("numbers", "0/1")),
-        *product(("forest", "auto in folds"), [0.02], ["numbers"]),
-        pytest.param("default forest", 0.02, "0/1"),
-        pytest.param("forest", 0.02, "0/1", marks=FEW_TABLES),
-        pytest.param("auto in folds", 0.02, "0/1", marks=FEW_TABLES),
+        *product(("forest", "auto in folds"), [0.02], ("numbers", "0/1")),
     ],
 )
 def test_tied_covariates_leave_no_bias_or_under_a_random_fit_very_little(
     name, standard_deviations, outcome
 ):
     effect, trials, counts = with_ties(outcome)
-    options = {"learner": "forest"} if name == "default forest" else OPTIONS[name]
-    estimates = np.repeat([ploop.estimate(t, **options).estimate for t in trials], counts)
+    estimates = np.repeat([ploop.estimate(t, **OPTIONS[name]).estimate for t in trials], counts)
     assert abs(np.mean(estimates) - effect) < standard_deviations * np.std(estimates)
 
 
