@@ -23,16 +23,7 @@ def disturbed(w, own):
     return w.but(arm=w.arm ^ own, t=w.t + 30 * own, c=w.c - 20 * own)
 
 
-@pytest.fixture(params=["forest", "boosting"])
-def trees(request, monkeypatch):
-    """Both kinds of tree, on a few hundred units."""
-    if request.param == "boosting":
-        monkeypatch.setattr(large_trials, "LARGEST_FOREST", 250)
-
-
-@pytest.mark.parametrize(
-    "n_pairs", [126, large_trials.LARGEST_FOREST // 2 + 1], ids=["forest", "boosting"]
-)
+@pytest.mark.parametrize("n_pairs", [126, 2001], ids=["five folds", "three"])
 def test_a_pair_is_imputed_without_it(n_pairs):
     before = curved(pairs(n_pairs))
     after = disturbed(before, before.group == 17)
@@ -45,7 +36,7 @@ def test_a_pair_is_imputed_without_it(n_pairs):
 @pytest.mark.parametrize(
     "before", [world([(1, 1, 0, 0)] * 64), unpaired(260, 0.4)], ids=["blocks", "unpaired"]
 )
-def test_a_block_or_a_lone_unit_is_imputed_without_it(before, trees):
+def test_a_block_or_a_lone_unit_is_imputed_without_it(before):
     before, own = curved(before), before.group == 5
     first, second = (
         imputed_by_row(ploop.estimate(w.trial())) for w in (before, disturbed(before, own))
@@ -54,7 +45,7 @@ def test_a_block_or_a_lone_unit_is_imputed_without_it(before, trees):
     assert np.abs(first - second).max() > 1e-4
 
 
-def test_exchanging_two_units_of_a_stratum_leaves_their_own_fit_as_it_was(trees, monkeypatch):
+def test_exchanging_two_units_of_a_stratum_leaves_their_own_fit_as_it_was(monkeypatch):
     before, fits, fit_without = (
         curved(world([(1, 0) * 70, (1, 0, 0) * 40])),
         [],
@@ -79,7 +70,7 @@ def test_exchanging_two_units_of_a_stratum_leaves_their_own_fit_as_it_was(trees,
 
 
 @pytest.mark.parametrize("w", [pairs(130), world([(1, 0) * 130])], ids=["pairs", "complete"])
-def test_row_order_threads_and_units_of_measurement_change_nothing(w, trees):
+def test_row_order_threads_and_units_of_measurement_change_nothing(w):
     w = curved(w.but(z=w.z.round()))  # so that many units are tied
     table = w.table().assign(y=w.y.round())
     plain = ploop.estimate(w.trial(table))
@@ -90,7 +81,7 @@ def test_row_order_threads_and_units_of_measurement_change_nothing(w, trees):
     assert_allclose([moved.estimate * 1e9, moved.variance * 1e18], numbers(plain)[:2], rtol=1e-6)
 
 
-def test_the_trees_take_degenerate_outcomes(trees):
+def test_the_trees_take_degenerate_outcomes():
     w, zero = pairs(130), np.zeros(260)
     one_event = 1.0 * (np.arange(260) == np.argmax(w.arm))
     for t, c in [(zero, zero), (zero + 1, zero), (one_event, zero), (w.z[:, 0] + 1, w.z[:, 0])]:

@@ -86,7 +86,7 @@ def _is_aliased(left: Remainder) -> bool:
 
 
 def _without_aliased(features: Floats, is_mean: Flags) -> Flags:
-    """The gaps, and each mean that is independent of them, a constant and the earlier means."""
+    """The differences, and each mean independent of them, a constant and the earlier means."""
 
     def rank(columns: Flags) -> int:
         design = np.column_stack([np.ones(len(features)), features[:, columns]])
