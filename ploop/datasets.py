@@ -98,7 +98,7 @@ def twins(
         The number of pairs of twins.
     scenario : {"simpson", "uninformative", "strong_simpson"}
         In "simpson" the mutation goes with lower blood pressure within pairs, and with higher
-        between them; "strong_simpson" widens that contrast. In "uninformative" twins are no more alike
+        between them; "strong_simpson" widens that. In "uninformative" twins are no more alike
         than strangers who carry the same mutation.
     potential_outcomes : bool
         Add the columns `if_treated` and `if_control`, of which a real trial shows only one.
