@@ -27,7 +27,7 @@ class PeopleRegression(NamedTuple):
         if not width:
             return np.zeros(0)
         penalty = np.diag([0, 1e-6, *[width] * width])
-        return np.linalg.solve(products[:, :-1] + penalty, products[:, -1])[2:]
+        return np.linalg.solve(products[:, :-1] + penalty, products[:, -1])[2:].astype(float)
 
 # %% ../../nbs/extensions/03_clusters.ipynb #769ebf7d
 MOST_COLUMNS = 150  # the products take memory in proportion to the square of this

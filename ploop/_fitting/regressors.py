@@ -40,7 +40,7 @@ SHARED_VARIANCES = {"interpolated": (0.0, 0.5, 5.0), "outcomes": (0.0,), "differ
 def totals_by(group: Ints, columns: Floats, n_groups: int) -> Floats:
     """The total of each column in each group."""
     totals = [np.bincount(group, column, n_groups) for column in columns.T]
-    return np.reshape(totals, (-1, n_groups)).T
+    return np.array(totals, dtype=float).reshape(-1, n_groups).T
 
 # %% ../../nbs/internals/fitting/regressors.ipynb #3c98ce26
 class Regressors(NamedTuple):

@@ -92,7 +92,7 @@ def smoother(
     bordered[n:, :n] = seen, given.sign
     bordered[:n, n:] = bordered[n:, :n].T
     bordered[-1, -1] = 0 if both_arms else -1e-3
-    inverse = np.linalg.inv(bordered)[:, :n]
+    inverse = np.asarray(np.linalg.inv(bordered)[:, :n], dtype=float)
 
     midpoint = level @ inverse[:n] + inverse[n]
     half_effect = inverse[-1] / 2
@@ -163,7 +163,7 @@ def fitted_models(
     for start in range(0, width if model.strong else 0, step):
         z = given.covariates[:, start : start + step]
         x = left_out.remainder(z)
-        xx = np.vecdot(z, x.weighted, axis=0) - np.einsum("fuc,fuc->fc", x.own, x.error)
+        xx = np.vecdot(z.T, x.weighted.T) - np.einsum("fuc,fuc->fc", x.own, x.error)
         xy = fits.target @ (y.weighted.T @ z) - np.einsum("fuc,fu->fc", x.own, error)
         log_weight, slopes = with_one_strong_covariate(model.strong, xx, xy, yy, fits.df)
         log_weight -= left_out.log_determinant / 2 + np.log(width)

@@ -7,8 +7,10 @@ __all__ = ['bin_edges', 'binned', 'boosted_trees']
 
 # %% ../../nbs/internals/learners/residual_trees.ipynb #de157772
 from itertools import islice
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from threadpoolctl import threadpool_limits
 
 from .._arrays import Floats
@@ -27,7 +29,7 @@ def bin_edges(values: Floats) -> Floats:
     return np.unique(ordered[(_LEVELS * len(ordered)).astype(int)])
 
 
-def binned(columns: Floats) -> Floats:
+def binned(columns: Floats) -> NDArray[Any]:
     """Each value replaced by the number of its bin."""
     bins = np.empty(columns.shape, np.float32)
     for k, values in enumerate(columns.T):
