@@ -2,7 +2,7 @@
 
     python -m benchmarks.speed [--earlier COMMIT_OR_FOLDER] [--only PATTERN] [--list]
 
-Every case has a fresh process and one thread, unless its name says two, and runs next to its
+Every case has a process of its own and one thread, unless its name says two, and runs next to its
 baseline. Each result replaces its row of results/speed.csv as soon as it is known.
 `--earlier` also times each of ploop's cases in another release, and prints the ratio.
 """
@@ -19,6 +19,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from datetime import UTC, datetime
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -37,7 +38,7 @@ FIRST_RUN = "first run"
 
 def default_on_pairs() -> Iterator[Case]:
     """The sizes include both sides of each change of method."""
-    for pairs in (20, 50, 125, 126, 1000, 2000, 2001, 10_000, 100_000, 1_000_000):
+    for pairs in (20, 50, 125, 126, 1000, 2000, 2001, 10_000, 1_000_000):
         yield Case("auto", "pairs", 2 * pairs)
         yield Case("sklearn boosting", "pairs", 2 * pairs)
     for pairs in (20, 125, 126, 2000, 20_000):
@@ -50,14 +51,14 @@ def default_on_pairs() -> Iterator[Case]:
 
 def every_design() -> Iterator[Case]:
     for design in DESIGNS[1:]:
-        for rows in (200, 2000, 20_000, 200_000):
+        for rows in (200, 2000, 20_000):
             yield Case("auto", design, rows)
-        for rows in (100_000, 1_000_000):
+        for rows in (20_000, 200_000):
             yield Case("linear", design, rows)
-    for rows in (100_000, 1_000_000):
+    for rows in (20_000, 200_000):
         yield Case("linear", "pairs", rows)
-    yield Case("linear", "pairs", 2_000_000, least_runs=5)
-    yield Case("lstsq", "pairs", 2_000_000, least_runs=5)
+    yield Case("linear", "pairs", 2_000_000, least_runs=3)
+    yield Case("lstsq", "pairs", 2_000_000, least_runs=3)
 
 
 def small_trials() -> Iterator[Case]:
@@ -85,11 +86,21 @@ def unpack(earlier: str, folder: Path) -> None:
         shutil.unpack_archive(archive, folder)
 
 
-def run(case: Case, folder: Path) -> dict[str, float]:
-    """Measure a case in a fresh process, which imports the `ploop` that is in `folder`."""
-    command = [sys.executable, "-m", "benchmarks.speed_jobs", json.dumps(case)]
+@cache
+def worker(folder: Path) -> subprocess.Popen[str]:
+    """A process that imports the `ploop` in `folder`, and measures cases until we exit."""
+    command = [sys.executable, "-m", "benchmarks.speed_jobs"]
     environment = os.environ | ONE_THREAD | {"PYTHONPATH": str(ROOT)}
-    return dict(json.loads(subprocess.check_output(command, cwd=folder, env=environment)))
+    pipes: dict[str, Any] = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    return subprocess.Popen(command, cwd=folder, env=environment, text=True, **pipes)
+
+
+def run(case: Case, folder: Path) -> dict[str, float]:
+    """Measure a case with the `ploop` that is in `folder`."""
+    process = worker(folder)
+    assert process.stdin is not None and process.stdout is not None
+    print(json.dumps(case), file=process.stdin, flush=True)
+    return dict(json.loads(process.stdout.readline()))
 
 
 def store(row: dict[str, Any]) -> None:
@@ -122,7 +133,7 @@ def seconds_to_interrupt(setup: str) -> float:
 
 def first_run() -> dict[str, float]:
     """Seconds on the clock to import, to compile, and to stop after an interrupt."""
-    small = "from benchmarks.speed_jobs import *; warm_up(Case('forest', 'pairs', 40))"
+    small = "from benchmarks.speed_jobs import *; warm_up()"
     times = []
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}

@@ -4,6 +4,7 @@ This file also runs against earlier releases, so it uses nothing private.
 """
 
 import json
+import multiprocessing
 import resource
 import sys
 import time
@@ -170,18 +171,16 @@ BASELINES: dict[str, Callable[[pd.DataFrame], Work]] = {
 }
 
 
-def warm_up(case: Case) -> None:
-    """Import what the job will need and load the compiled kernel, off the clock."""
-    if case.job not in BASELINES:
-        for learner in ("linear",) if case.job.startswith("linear") else ("auto", "forest"):
-            from_table(synthetic(Case("auto", "pairs", 40, 3)), learner=learner)()
-    if case.job.startswith("auto") and case.rows > 250:
-        import sklearn.ensemble  # noqa: F401
+def warm_up() -> None:
+    """Import what the jobs will need and load the compiled kernel, off the clock."""
+    import sklearn.ensemble  # noqa: F401
+
+    for learner in ("auto", "linear", "forest"):
+        from_table(synthetic(Case("auto", "pairs", 40, 3)), learner=learner)()
 
 
 def measure(case: Case) -> dict[str, float]:
     """Run the job until it has taken a second in all, or five times."""
-    warm_up(case)
     work = (OURS | BASELINES)[case.job](synthetic(case))
     seconds: list[float] = []
     elapsed = []
@@ -204,4 +203,7 @@ def measure(case: Case) -> dict[str, float]:
 
 
 if __name__ == "__main__":
-    print(json.dumps(measure(Case(*json.loads(sys.argv[1])))))
+    warm_up()
+    for line in sys.stdin:  # a forked process for each case, so that each has its own peak memory
+        with multiprocessing.get_context("fork").Pool(1) as child:
+            print(json.dumps(child.apply(measure, [Case(*json.loads(line))])), flush=True)
