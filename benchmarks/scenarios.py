@@ -6,6 +6,7 @@ can be lucky, and the question here is which does well on average.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -13,6 +14,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 import ploop
+from benchmarks.refilling import refilled
 from ploop.simulation import Population
 
 Array = NDArray[np.float64]
@@ -31,17 +33,32 @@ class Synthetic:
     truth: Truth
 
     def __call__(self, rng: np.random.Generator) -> Population:
+        z, control, treated = self._draw(rng)
+        if not all(z.dtypes == np.float64):  # categories must be encoded afresh
+            return _from_table(z, control, treated)
+        trial = refilled(self._template, covariates=z)
+        return Population(trial, treated[trial._units.row], control[trial._units.row])
+
+    def _draw(self, rng: np.random.Generator) -> tuple[pd.DataFrame, Array, Array]:
         pair, width = np.arange(2 * self.n_pairs) // 2, self.n_covariates
         values = rng.normal(size=(self.n_pairs, width))[pair] + rng.normal(size=(len(pair), width))
         z = pd.DataFrame(values / np.sqrt(2), columns=[f"z{k}" for k in range(width)])
         control, effect = self.truth(rng, z, pair)
-        return Population.from_long(
-            z.assign(pair=pair, c=control, t=control + effect),
-            treated_outcome="t",
-            control_outcome="c",
-            pair="pair",
-            covariates=list(z),
-        )
+        return z, control, control + effect
+
+    @cached_property
+    def _template(self) -> ploop.Experiment:
+        return _from_table(*self._draw(np.random.default_rng(0))).draw()
+
+
+def _from_table(z: pd.DataFrame, control: Array, treated: Array) -> Population:
+    return Population.from_long(
+        z.assign(pair=z.index // 2, c=control, t=treated),
+        treated_outcome="t",
+        control_outcome="c",
+        pair="pair",
+        covariates=list(z),
+    )
 
 
 def _error(rng: np.random.Generator, pair: NDArray[np.intp]) -> Array:
