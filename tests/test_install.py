@@ -23,7 +23,11 @@ trial = ploop.Experiment.from_long(
     covariates="pretest",
 )
 """
-REPORT = "import json; print(json.dumps([ploop.__file__, ploop.estimate(trial).estimate]))"
+REPORT = """
+import json
+ploop.estimate(trial, learner="forest")  # which compiles its kernel
+print(json.dumps([ploop.__file__, ploop.estimate(trial).estimate]))
+"""
 
 
 def run(*command, **options):

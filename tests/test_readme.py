@@ -29,24 +29,39 @@ def stored(name, **options):
     return pd.read_csv(ROOT / "benchmarks" / "results" / f"{name}.csv", **options)
 
 
-def test_the_readmes_figures_are_those_of_the_stored_results():
-    width = stored("ancova_study").query("estimator == 'auto'").width.sort_values().to_numpy()
-    pairs = stored("auto_study").query("estimator == 'auto' and not hard")
+def headline_claims():
+    """The README's figures, in its words, from the stored results."""
+    small = stored("trials_study").query("people <= 250")
+    width = small.pivot(index=["design", "trial"], columns="estimator", values="width")
+    mean = np.exp(np.log(width).groupby("design").mean())
+    coverage = small.query("estimator == 'auto'").coverage.mean()
+    texas = stored("trials_texas", index_col="estimator").width
+    others = stored("ancova_study").query("estimator == 'auto'").width
     speed = stored("speed", index_col="case").seconds
 
     def seconds(learner, n_pairs):
-        return speed[f"{learner}/pairs/{2 * n_pairs}/10/kinked/current"]
+        return speed[f"{learner}/pairs/{2 * n_pairs}/10/kinked"]
 
-    claims = [
-        f"{len(width)} real trials",
-        f"{np.exp(np.log(width).mean()):.2f} times as wide in geometric mean",
-        f"The best is {width[0]:.2f}, and the worst are {width[-2]:.2f} and {width[-1]:.2f}",
-        f"{len(pairs)} scenarios",
-        f"{pairs.vs_simple.min():.2f} to {pairs.vs_simple.max():.2f} times the simple difference's",
-        f"covers {pairs.coverage.min():.0%} to {pairs.coverage.max():.0%}",
+    def row(design):
+        worst = width.loc[design, "auto"].max()
+        return (
+            f"| {mean.loc[design, 'auto']:.2f} | {worst:.2f} | {mean.loc[design, 'ANCOVA']:.2f} |"
+        )
+
+    return [
+        f"{small.trial.nunique()} real clinical trials",
+        f"as they were run {row('complete')}",
+        f"formed into pairs {row('pairs')}",
+        f"covers {coverage:.1%}",
+        f"pretest gives {texas['default, pretest']:.2f}, against {texas['ANCOVA, pretest']:.2f}",
+        f"{len(others)} other real trials",
+        f"{others.min():.2f} to {others.max():.2f} times as wide as ANCOVA's",
         f"{seconds('auto', 20):.2f} s for 20 pairs, {seconds('auto', 2000):.1f} s for 2,000",
         f"and {seconds('auto', 10**6):.0f} s for a million",
         f'`"linear"` takes {seconds("linear", 10**6):.1f} s',
     ]
+
+
+def test_the_readmes_figures_are_those_of_the_stored_results():
     readme = " ".join((ROOT / "README.md").read_text().split())
-    assert [claim for claim in claims if claim not in readme] == []
+    assert [claim for claim in headline_claims() if claim not in readme] == []

@@ -294,7 +294,9 @@ def test_exact_unbiasedness_is_claimed_only_where_enumeration_shows_it(options, 
     population = world([(1, 0) * 3], width=1)
     population = population.but(z=np.array([[0.0, 0, 1, 1, 1, 2]]).T) if tied else population
     paragraph = methods(population.trial(), **options)
-    assert "makes the estimate unbiased" in paragraph and ("negligible" in paragraph) == qualified
+    assert (
+        "makes the estimate unbiased" in paragraph and ("breaking ties" in paragraph) == qualified
+    )
     if not qualified:
         assert bias(population, enumerate_trials(population), **options) == pytest.approx(
             0, abs=1e-9
