@@ -17,7 +17,7 @@ EFFECT = 2.5
 def kept(w, lost, outcome="y"):
     """The trial in which these units have no outcome."""
     table = w.table()
-    unit = table["unit"] if "unit" in table else table.index
+    unit = table.get("unit", table.index)
     table["y"] = table[outcome].mask(unit.isin(lost))
     return w.trial(table, missing="keep")
 
