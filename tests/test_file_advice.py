@@ -140,7 +140,7 @@ def test_a_sheet_of_words_is_a_table_and_a_codebook_is_not(run, suffix):
 REPORTED = {
     "text_sheet_passed_over.xlsx --outcome cured --complete --sheet Final": 0.25,
     "descending.rds --outcome y --pair pair --covariates rank": -0.180,
-    "durations.xlsx --outcome y --complete --covariates stay": 2.308,
+    "durations.xlsx --outcome y --complete --covariates stay": 2.306,  # as with its hours
     "workspace_glm.RData --outcome y --complete": 1.677,
     "workspace_function.RData --outcome y --complete": 1.677,
     "text_with_date_format.xpt --outcome y --complete": 2.77,
