@@ -11,7 +11,8 @@ import pandas as pd
 import ploop
 from benchmarks import real_trials
 from benchmarks.ancova import ancova
-from benchmarks.runs import Estimators, options, redrawing, relative, run
+from benchmarks.ratios import against
+from benchmarks.runs import Estimators, options, redrawing, run
 from benchmarks.tmle import adaptive_tmle, study_one
 from ploop.simulation import Population, summarize
 
@@ -20,6 +21,8 @@ ESTIMATORS: Estimators = {
     "simple": ploop.simple_difference,
     "auto": ploop.estimate,
 }
+DRAWS = {100: 200, np.inf: 30}  # by the number of units
+TMLE_DRAWS = 200
 
 
 def layout(trial: ploop.Experiment) -> str:
@@ -32,12 +35,7 @@ def on_real_trial(name: str, trial: ploop.Experiment, draws: int, n_jobs: int) -
     """A row for each estimator: width and true error over ANCOVA's, and what the real data gave."""
     population = Population.from_experiment(trial, effect=ploop.simple_difference(trial).estimate)
     runs = run(name, partial(redrawing, population), ESTIMATORS, draws, n_jobs)
-    wide = runs.pivot(index="draw", columns="estimator")
-    table = summarize(runs)[["coverage", "coverage_mc"]]
-    table = table.join(relative(wide["width"], "ANCOVA", "width"))
-    squared = relative(wide["error"] ** 2, "ANCOVA", "mse")
-    table["error"] = np.sqrt(squared["mse"])
-    table["error_mc"] = squared["mse_mc"] / (2 * table["error"])
+    table = against(runs, "ANCOVA")
 
     observed = [ESTIMATORS[estimator](trial) for estimator in table.index]
     table["observed_estimate"] = [fit.estimate for fit in observed]
@@ -59,15 +57,13 @@ def main() -> None:
     tables = {}
     for name, describe in real_trials.available().items():
         trial = describe()
-        draws = round(
-            given.effort * (800 if trial.n_units <= 100 else 300 if trial.n_units <= 500 else 150)
-        )
+        draws = round(given.effort * next(n for most, n in DRAWS.items() if trial.n_units <= most))
         tables[name] = on_real_trial(name, trial, draws, given.n_jobs)
-    table = pd.concat(tables, names=["trial"])
-    table.to_csv(given.output / "ancova_study.csv", float_format="%.4g")
+        table = pd.concat(tables, names=["trial"])
+        table.to_csv(given.output / "ancova_study.csv", float_format="%.4g")
     print(table.xs("auto", level="estimator")[["width", "error", "coverage"]].round(3))
 
-    table = beside_tmle(round(given.effort * 2000), given.n_jobs)
+    table = beside_tmle(round(given.effort * TMLE_DRAWS), given.n_jobs)
     table.to_csv(given.output / "tmle_study.csv", float_format="%.4g")
     print(table.round(3))
 

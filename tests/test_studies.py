@@ -7,9 +7,11 @@ import pytest
 import ploop
 from benchmarks import scenarios
 from benchmarks.ablation_study import REMOVALS, estimate_without
-from benchmarks.design_study import DESIGNS
+from benchmarks.auto_study import compare
+from benchmarks.design_study import DESIGNS, study
 from benchmarks.ratios import overall
 from benchmarks.refilling import with_covariates
+from benchmarks.runs import RESULTS
 
 
 def assert_same_analysis(one, other):
@@ -53,3 +55,15 @@ def test_each_removal_changes_the_default_and_is_undone():
 def test_ratios_are_averaged_geometrically():
     summary = overall(pd.DataFrame({"width": [0.5, 8.0], "width_mc": [0.03, 0.64]}))
     assert summary.to_dict() == pytest.approx({"width": 2.0, "width_mc": 0.1})
+
+
+def test_the_studies_still_run_and_fill_the_stored_columns():
+    live = {
+        "auto_study": compare("noise", scenarios.SYNTHETIC["noise, 10 pairs"], 2).assign(
+            hard=False
+        ),
+        "design_study": study("blocks of four", 2),
+    }
+    for name, table in live.items():
+        stored = pd.read_csv(RESULTS / f"{name}.csv", index_col=[0, 1])
+        assert list(table.columns) == list(stored.columns) and table.notna().all(axis=None)
