@@ -20,7 +20,8 @@ def against(runs: pd.DataFrame, baseline: str) -> pd.DataFrame:
 
 def overall(table: pd.DataFrame) -> pd.Series:
     """Over the rows, the geometric mean of each ratio and the mean coverage, with their errors."""
-    figures, count = {}, len(table)
+    figures: dict[str, float] = {}
+    count = len(table)
     for name in table.columns.intersection(["width", "error"]):
         mean = np.exp(np.log(table[name]).mean())
         relative_error = np.linalg.norm(table[f"{name}_mc"] / table[name]) / count
