@@ -9,6 +9,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from statistics import median
 from types import SimpleNamespace
@@ -205,5 +206,5 @@ def measure(case: Case) -> dict[str, float]:
 if __name__ == "__main__":
     warm_up()
     for line in sys.stdin:  # a forked process for each case, so that each has its own peak memory
-        with multiprocessing.get_context("fork").Pool(1) as child:
-            print(json.dumps(child.apply(measure, [Case(*json.loads(line))])), flush=True)
+        with ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as child:
+            print(json.dumps(child.submit(measure, Case(*json.loads(line))).result()), flush=True)

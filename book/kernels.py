@@ -28,6 +28,7 @@ def _end_with_the_tests() -> None:
 
 def _run_kernel(arguments: list[str], folder: str, environment: dict[str, str]) -> None:
     import matplotlib
+    import pandas
     from ipykernel.kernelapp import launch_new_instance
 
     os.setsid()
@@ -37,6 +38,7 @@ def _run_kernel(arguments: list[str], folder: str, environment: dict[str, str]) 
     multiprocessing.set_start_method(None, force=True)
     # A kernel asks for this through the environment, which is too late after the import.
     matplotlib.rcParams["backend"] = "module://matplotlib_inline.backend_inline"
+    pandas.set_option("display.max_columns", 20)  # likewise, pandas has decided on a terminal
     with open(os.devnull, "w") as nowhere:  # outputs reach the tests as messages
         os.dup2(nowhere.fileno(), 1)
         os.dup2(nowhere.fileno(), 2)
