@@ -10,7 +10,6 @@ import inspect
 from dataclasses import replace
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from .comparators import regression, simple_difference
